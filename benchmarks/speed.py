@@ -144,7 +144,7 @@ def scaling() -> None:
 
 
 def _compilations() -> int:
-    from rayve_cli.engine.backend import compilations
+    from rayve_cli.engine.device.backend import compilations
 
     counts = []
     for gap in np.linspace(9.6, 10.1, 101):

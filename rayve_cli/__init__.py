@@ -34,6 +34,9 @@ def load_lens(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Le
 
 def simulate(lens: Lens) -> Result:
     """The lens's fields `.E`, PSFs `.psf` and `.metrics`, as NumPy arrays (docs/results.md)."""
+    from rayve_cli.engine.device import backend
+
+    backend.select(needs_scene=lens.needs_scene)
     from rayve_cli.studies.simulate import run
 
     return run(lens)

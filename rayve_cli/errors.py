@@ -11,3 +11,11 @@ class NoLight(InputError):
 
 class RunError(RuntimeError):
     """The request was sound, but the run failed (exit status 1)."""
+
+
+class DeviceMemoryError(RunError):
+    """The GPU, or the memory of the CPU back end, is full."""
+
+
+class NoOptix(RunError):
+    """The lens needs a scene, and this GPU cannot hold one."""

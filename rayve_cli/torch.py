@@ -40,6 +40,9 @@ class Simulation(torch.nn.Module):
     """
 
     def __init__(self, lens: Lens, variables: Sequence[str | dict[str, Any]]) -> None:
+        from rayve_cli.engine.device import backend
+
+        backend.select(needs_scene=lens.needs_scene)
         from rayve_cli.studies.optimize.model import Model
 
         super().__init__()

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -64,3 +65,25 @@ def command(monkeypatch, capsys):
         return stop.value.code or 0, *capsys.readouterr()
 
     return command
+
+
+@pytest.fixture(scope="session")
+def _emulator(tmp_path_factory):
+    from emulator import RUN, Emulator
+
+    if not RUN.exists():
+        pytest.skip("the CUDA emulator is not in ../shared")
+    started = Emulator(tmp_path_factory.mktemp("emulator"))
+    assert started.json("info")["backend"] == "cuda"
+    return started
+
+
+@pytest.fixture
+def emulator(_emulator):
+    """For tests/cuda. After each test, every kernel that has run is searched for instructions that must not occur."""
+    yield _emulator
+    kernels = _emulator.kernels()
+    assert any(".rn.f64" in kernel for kernel in kernels)
+    for kernel in kernels:
+        assert not re.search(r"\.approx(\.ftz)?\.f64", kernel), "a Float64 operation of 20 bits"
+        assert not ("_optix_" in kernel and "copysign.f32" in kernel), "older drivers abort on this"

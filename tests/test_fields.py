@@ -239,7 +239,7 @@ def test_run_that_misses_the_tolerance_says_so():
 
 
 def test_changed_numbers_compile_nothing():
-    from rayve_cli.engine.backend import compilations
+    from rayve_cli.engine.device.backend import compilations
 
     simulated("singlet")
     before = compilations()

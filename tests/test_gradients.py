@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 
-from rayve_cli.engine.backend import compilations
+from rayve_cli.engine.device.backend import compilations
 from rayve_cli.spec.job import read_job
 from rayve_cli.studies.optimize.run import Objective
 

@@ -26,11 +26,11 @@ NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no pictures.")]
 DeviceOption = Annotated[Device, typer.Option(help="Where to compute.")]
 
 
-def start_engine(device: Device) -> None:
+def start_engine(device: Device, needs_scene: bool) -> None:
     with redirect_stdout(sys.stderr):  # Dr.Jit prints its complaints
-        from rayve_cli.engine import backend
+        from rayve_cli.engine.device import backend
 
-        backend.select(device.value)
+        backend.select(device.value, needs_scene)
 
 
 def _plain(value: Any) -> Any:
@@ -71,6 +71,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequ
             cell.ljust(width) if n in left else cell.rjust(width) for n, (cell, width) in enumerate(zip(row, widths))
         )
         typer.secho("  ".join(cells).rstrip(), bold=place == 0)
+
+
+def print_facts(facts: dict[str, Any]) -> None:
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:<{width}}  {value}")
 
 
 @contextmanager

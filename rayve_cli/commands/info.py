@@ -8,19 +8,15 @@ from rayve_cli.commands import common
 
 
 def info(as_json: common.AsJson = False) -> None:
-    """Show versions, and the state of each back end."""
+    """Show versions, the state of each back end, and whether the GPU passed its check."""
     with redirect_stdout(sys.stderr):
-        from rayve_cli.engine import backend
         from rayve_cli.results.hdf5 import versions
+        from rayve_cli.studies.devices import back_ends
 
-        problems = {"cuda": backend.cuda_problem(), "llvm": backend.llvm_problem()}
-    chosen = next((name for name, problem in problems.items() if problem is None), None)
-    facts = versions() | {"python": platform.python_version(), "backend": chosen, "device": backend.describe(chosen)}
-    facts |= {name: problem or "usable" for name, problem in problems.items()}
+        facts = versions() | {"python": platform.python_version()} | back_ends()
     if as_json:
         common.print_json(facts)
     else:
-        for name, value in facts.items():
-            print(f"{name:<8} {value or 'none'}")
-    if chosen is None:
+        common.print_facts({name: value or "none" for name, value in facts.items() if value or name == "backend"})
+    if facts["backend"] is None:
         raise typer.Exit(1)

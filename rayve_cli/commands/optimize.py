@@ -27,7 +27,7 @@ def optimize(
 
     job, lens = read_job(path, settings or ())
     run_folder = RunFolder.open(folder or Path(path.stem + ".run"), job, lens, resume, overwrite)
-    common.start_engine(device)
+    common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies.optimize.run import run_job
 
     try:

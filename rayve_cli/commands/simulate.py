@@ -37,7 +37,7 @@ def simulate(
         check_writable(files["plot"], path, *lens.data_paths)
     if files:
         check_writable(output, *lens.data_paths)
-    common.start_engine(device)
+    common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies import simulate as study
 
     with common.progress_bar("simulating") as report:

@@ -1,4 +1,5 @@
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import typer
 from rayve_cli import load_lens
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, Settings, number
-from rayve_cli.errors import InputError
+from rayve_cli.errors import InputError, RunError
 
 
 def validate(
@@ -79,18 +80,36 @@ def _print(report: dict[str, Any]) -> None:
 
 
 def _run_suite(names: list[str], plots: Path | None, as_json: bool, device: Device) -> None:
-    common.start_engine(device)
+    with redirect_stdout(sys.stderr):
+        from rayve_cli.engine.device import backend
+        from rayve_cli.studies.devices import USABLE, gpu_state
+        from rayve_cli.studies.suite.report import bug_report
+
+        gpu = gpu_state(check_again=True) if device is Device.cuda else None
+    if gpu and gpu.cuda != USABLE:
+        _print_suite([], bug_report(gpu, [], {}), as_json)
+        raise RunError(f"no usable back end.\nCUDA: {gpu.cuda}.")
+    common.start_engine(device, needs_scene=not names or "bounces" in names)
     from rayve_cli.studies.suite.run import run_suite
 
     with common.progress_bar("validating") as report:
-        checks = run_suite(names, plots, report)
-    passed = all(check["ok"] for check in checks)
+        checks, seconds = run_suite(names, plots, report)
+        gpu = gpu or (gpu_state() if backend.select() == "cuda" else None)
+    _print_suite(checks, bug_report(gpu, checks, seconds) if gpu else None, as_json)
+    if not all(check["ok"] for check in checks):
+        raise typer.Exit(1)
+
+
+def _print_suite(checks: list[dict[str, Any]], report: dict[str, str] | None, as_json: bool) -> None:
     if as_json:
-        common.print_json({"ok": passed, "cases": checks})
-    else:
+        passed = bool(checks) and all(check["ok"] for check in checks)
+        common.print_json({"ok": passed, "cases": checks, "gpu": report})
+        return
+    if checks:
         rows = [[c["case"], c["figure"], number(c["value"]), c["threshold"] or "–", c["verdict"]] for c in checks]
         common.print_table(["case", "figure", "value", "threshold", "verdict"], rows, left=(0, 1, 4))
         judged = [check for check in checks if check["threshold"]]
         print(f"{sum(check['ok'] for check in judged)} of {len(judged)} checks pass.")
-    if not passed:
-        raise typer.Exit(1)
+    if report:
+        print("\nFor a bug report:")
+        common.print_facts(report)

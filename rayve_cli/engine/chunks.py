@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from rayve_cli.engine.arrays import Complex, Index, Real, Single, upload_runs
+from rayve_cli.engine.device.arrays import Complex, Index, Real, Single, upload_runs
 from rayve_cli.engine.rays import Launch
 from rayve_cli.engine.rules import CHUNK, Points, Rule
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import drjit as dr
 
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.device.arrays import (
     Complex,
     Index,
     Mask,

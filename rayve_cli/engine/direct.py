@@ -7,22 +7,22 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine import currents as cur
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.chunks import Chunk
+from rayve_cli.engine.currents import Currents
+from rayve_cli.engine.device.arrays import (
     Index,
     Real,
     RealPacket,
     Single,
     SinglePacket,
     SingleVector,
-    frozen,
     opaque,
     packet,
     pull,
     tracked,
     upload,
 )
-from rayve_cli.engine.chunks import Chunk
-from rayve_cli.engine.currents import Currents
+from rayve_cli.engine.device.recording import frozen
 from rayve_cli.engine.shoot import differentiable_parts
 from rayve_cli.engine.tables import Layout
 from rayve_cli.engine.window import Window

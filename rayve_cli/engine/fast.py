@@ -17,16 +17,16 @@ from typing import Any
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.arrays import Index, Real, Single, upload
 from rayve_cli.engine.chunks import Chunk
 from rayve_cli.engine.currents import Currents, Packed, padded
+from rayve_cli.engine.device.arrays import Index, Real, Single, upload
+from rayve_cli.engine.device.threads import matmul
 from rayve_cli.engine.fast_nodes import node_radiator, node_radiator_pullback
 from rayve_cli.engine.fast_plan import HALF, MIDDLE, MODEL, MOST_LAYERS, WAVENUMBER, Plan
 from rayve_cli.engine.fast_spread import spreader, spreader_pullback
 from rayve_cli.engine.fast_waves import Waves, turn
 from rayve_cli.engine.interpolation import cells_to_nodes, chebyshev_nodes
 from rayve_cli.engine.rules import BUNCH
-from rayve_cli.engine.threads import matmul
 from rayve_cli.engine.window import extra_distance
 
 BATCH = 2**20  # nodes × terms, or pixels, handled at once

@@ -7,7 +7,8 @@ from typing import Any
 import drjit as dr
 
 from rayve_cli.engine import currents as cur
-from rayve_cli.engine.arrays import Index, Single, SinglePacket, SingleVector, filling, packet, pull, root, tracked
+from rayve_cli.engine.device.arrays import Index, Single, SinglePacket, SingleVector, packet, pull, root, tracked
+from rayve_cli.engine.device.recording import filling
 from rayve_cli.engine.fast_plan import HALF, MIDDLE, MODEL, THICKNESS, WAVENUMBER
 from rayve_cli.engine.fast_spread import box_of, modelled_nearness
 

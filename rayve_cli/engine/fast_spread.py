@@ -9,7 +9,8 @@ from typing import Any
 import drjit as dr
 
 from rayve_cli.engine import currents as cur
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.currents import Currents, Packed
+from rayve_cli.engine.device.arrays import (
     Index,
     Mask,
     Real,
@@ -17,13 +18,11 @@ from rayve_cli.engine.arrays import (
     Single,
     SinglePacket,
     SingleVector,
-    filling,
-    frozen,
     packet,
     pull,
     tracked,
 )
-from rayve_cli.engine.currents import Currents, Packed
+from rayve_cli.engine.device.recording import filling, frozen
 from rayve_cli.engine.fast_plan import BOX, HALF, MIDDLE, MODEL, MOST_LAYERS, THICKNESS, WAVENUMBER
 from rayve_cli.engine.interpolation import spline_series, spline_weights
 from rayve_cli.engine.rules import BUNCH

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.device.threads import matmul, share
 from rayve_cli.engine.interpolation import chebyshev_nodes, lagrange
-from rayve_cli.engine.threads import matmul, share
 
 BLOCK = 2**20  # complex numbers that one thread folds at once
 FOLDED = 48  # pixels from which folding pays

@@ -5,7 +5,7 @@ from typing import Any
 
 import drjit as dr
 
-from rayve_cli.engine.arrays import Complex, Mask, Phasor, Real, Single, SingleVector, Vector, root
+from rayve_cli.engine.device.arrays import Complex, Mask, Phasor, Real, Single, SingleVector, Vector, root
 from rayve_cli.engine.rays import Medium, turned
 
 
@@ -49,13 +49,14 @@ def coefficients(cosine: Real, first: Medium, second: Medium, complex_valued: bo
         admittances.append(normal / mu)
         impedances.append(normal * mu / square)
     (y1, y2), (z1, z2) = admittances, impedances
-    radical = _principal_root if complex_valued else root
+    radical = principal_root if complex_valued else root
     t_s, t_p = 2 * radical(y1 * y2) / (y1 + y2), 2 * radical(z1 * z2) / (z1 + z2)
     return Coefficients(t_s, t_p, (y1 - y2) / (y1 + y2), (z2 - z1) / (z1 + z2))
 
 
-def _principal_root(value: Complex) -> Complex:
-    """Written out so that its gradient is finite on the real axis."""
+def principal_root(value: Complex) -> Complex:
+    """Written out, since dr.sqrt has no finite gradient on the real axis, and uses an instruction, `copysign`,
+    that older drivers are reported to abort on in OptiX kernels."""
     larger = root((root(value.real * value.real + value.imag * value.imag) + dr.abs(value.real)) / 2)
     smaller = value.imag / (2 * larger)
     flipped = Complex(dr.abs(smaller), dr.select(value.imag > 0, larger, -larger))
@@ -63,7 +64,7 @@ def _principal_root(value: Complex) -> Complex:
 
 
 def _decaying_root(value: Complex) -> Complex:
-    return _principal_root(Complex(value.real, dr.minimum(value.imag, 0)))
+    return principal_root(Complex(value.real, dr.minimum(value.imag, 0)))
 
 
 def _split(carried: Phasor, field: Phasor, s: SingleVector, for_s: Any, for_p: Any) -> Phasor:

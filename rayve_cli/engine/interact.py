@@ -6,7 +6,7 @@ from typing import Any
 import drjit as dr
 
 from rayve_cli.engine import fresnel, patterns
-from rayve_cli.engine.arrays import Complex, Mask, Phasor, Real, Single, SingleVector, Vector, choose
+from rayve_cli.engine.device.arrays import Complex, Mask, Phasor, Real, Single, SingleVector, Vector, choose
 from rayve_cli.engine.rays import Medium, Ray, across, advance, clip, lose, turned
 from rayve_cli.engine.surfaces import Frame, Hit
 from rayve_cli.engine.tables import Kind, Numbers, Row

@@ -12,7 +12,7 @@ from typing import Any
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.arrays import Index, Integer, Real, Vector
+from rayve_cli.engine.device.arrays import Index, Integer, Real, Vector
 from rayve_cli.engine.tables import Numbers, Pattern, Row
 from rayve_cli.optics.polynomials import terms_of
 

@@ -8,9 +8,10 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.aim import Outline
-from rayve_cli.engine.arrays import Real
 from rayve_cli.engine.chunks import chunks
 from rayve_cli.engine.currents import flat
+from rayve_cli.engine.device.arrays import Real
+from rayve_cli.engine.device.memory import in_chunks_that_fit
 from rayve_cli.engine.rules import Listed, Points, gauss_legendre, polar
 from rayve_cli.engine.shoot import TALLY, shooter
 from rayve_cli.engine.system import Light, System
@@ -83,8 +84,11 @@ def _points(outline: Outline, walks: bool) -> Points:
 
 
 def fly(system: System, lights: list[Light], outlines: list[Outline]) -> list[Beam]:
-    batches = (slice(first, first + BEAMS) for first in range(0, len(lights), BEAMS))
-    return [beam for some in batches for beam in _fly(system, lights[some], outlines[some])]
+    def attempt(size: int) -> list[Beam]:
+        batches = (slice(first, first + size) for first in range(0, len(lights), size))
+        return [beam for some in batches for beam in _fly(system, lights[some], outlines[some])]
+
+    return in_chunks_that_fit(attempt, BEAMS, least=1)
 
 
 def _fly(system: System, lights: list[Light], outlines: list[Outline]) -> list[Beam]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import drjit as dr
 import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine import fast_plan
-from rayve_cli.engine.arrays import Real, upload
 from rayve_cli.engine.chunks import chunks
+from rayve_cli.engine.device.arrays import Real, upload
+from rayve_cli.engine.device.memory import in_chunks_that_fit, release
 from rayve_cli.engine.direct import DirectSum
 from rayve_cli.engine.fast import FastSum, Overflow
 from rayve_cli.engine.pilot import Beam
@@ -18,6 +20,7 @@ from rayve_cli.engine.shoot import TALLY, shooter, shooter_pullback
 from rayve_cli.engine.system import Light, System
 from rayve_cli.engine.tables import BEAMS
 from rayve_cli.engine.window import Window
+from rayve_cli.errors import DeviceMemoryError
 
 SUM_SHARE = 1 / 12  # of the tolerance, for the fast sum
 GROUP_PIXELS = 2**20  # beams × pixels in one group
@@ -68,30 +71,50 @@ def radiate(
     shape = (max(job.image for job in jobs) + 1, len(jobs[0].beam.field) // 3, *window.shape, 3)
     result = Radiation(np.zeros(shape, np.complex64), np.zeros((len(jobs), TALLY)))
     for group in _groups(system, jobs, window, method):
-        slack = 0.04
-        while True:
-            try:
-                fields, result.tallies[group.numbers] = _forward(system, group, window, progress)
-                break
-            except Overflow as overflow:  # the pilots missed some rays, as they may when rays branch at random
-                slack = (1 + slack) * min(overflow.reach, 3) * 1.1 - 1
-                group.plan = _plan(system, group.jobs, window, method, slack) if slack < 30 else None
-        for job, part in zip(group.jobs, fields):
-            result.fields[job.image] += part
-        result.groups.append(group)
+        _add_group(result, system, group, window, method, progress)
     return result
 
 
-def _forward(system: System, group: Group, window: Window, progress: Progress | None) -> tuple[np.ndarray, np.ndarray]:
+def _add_group(
+    result: Radiation, system: System, group: Group, window: Window, method: str, progress: Progress | None
+) -> None:
+    slack, break_up = 0.04, False
+    while True:
+        try:
+            size = group.plan.chunk if group.plan else CHUNK
+            work = partial(_forward, system, group, window, progress)
+            fields, result.tallies[group.numbers] = in_chunks_that_fit(work, size)
+            break
+        except Overflow as overflow:  # the pilots missed some rays, as they may when rays branch at random
+            slack = (1 + slack) * min(overflow.reach, 3) * 1.1 - 1
+            group.plan = _plan(system, group.jobs, window, method, slack) if slack < 30 else None
+        except DeviceMemoryError:
+            if len(group.jobs) == 1:
+                raise
+            break_up = True
+        if break_up:
+            release()
+            for job, number in zip(group.jobs, group.numbers):
+                alone = Group([job], [number], _plan(system, [job], window, method))
+                _add_group(result, system, alone, window, method, progress)
+            return
+    for job, part in zip(group.jobs, fields):
+        result.fields[job.image] += part
+    result.groups.append(group)
+
+
+def _forward(
+    system: System, group: Group, window: Window, progress: Progress | None, size: int
+) -> tuple[np.ndarray, np.ndarray]:
     tables, total = system.tables(group.lights), _sum(system, group, window)
     layout, plan = system.layout(group.lights), group.plan
-    packing = (plan.kept, plan.chunk) if plan and plan.bunch_width else None
+    packing = (plan.kept, size) if plan and plan.bunch_width else None
     if many := bool(packing) or sum(rule.count for rule in group.rules) > SPECIALIZED:
         shoot = shooter(layout.specialized(*system.host_tables(group.lights)), False, packing)
     else:
         shoot = shooter(layout, True)
     tallies = dr.zeros(Real, BEAMS * TALLY)
-    for chunk in chunks(group.rules, plan.chunk if plan else CHUNK, lean=many):
+    for chunk in chunks(group.rules, size, lean=many):
         dr.sync_thread()  # the host prepares one chunk ahead, and no further
         sheets, tallies, _ = shoot(tables, chunk.rays, tallies, system.scene)
         total.add(sheets, chunk)
@@ -116,7 +139,8 @@ def pullback(
 ) -> Iterator[Gradient]:
     """Replay the rays chunk by chunk, so that memory stays that of one chunk. Without `geometry`, only for maps."""
     wanted = ("envelope",) if system.has_waves else ("maps", "head", "steps") if geometry else ("maps",)
-    for group in done.groups:
+
+    def replay(group: Group, size: int) -> Gradient:
         layout, tables, total = (
             system.layout(group.lights),
             system.tables(group.lights, BEAMS),
@@ -126,7 +150,7 @@ def pullback(
         of_totals, unused = upload(of_tallies[group.numbers]), dr.zeros(Real, BEAMS * TALLY)
         sums = [np.zeros(dr.width(table)) for table in (tables.head, tables.steps, tables.maps)]
         envelopes: list[list[np.ndarray]] = [[np.empty(0)] for _ in group.jobs]
-        for chunk in chunks(group.rules, REPLAYED, with_rim=True):
+        for chunk in chunks(group.rules, size, with_rim=True):
             sheets, _, _ = shooter(layout, True)(tables, chunk.rays, unused, system.scene)
             of_currents = [total.pullback(currents, chunk) for currents in sheets]
             found, envelope = shooter_pullback(layout, wanted)(tables, chunk.rays, of_currents, of_totals, system.scene)
@@ -137,7 +161,9 @@ def pullback(
                 for job, first, count in chunk.runs:
                     envelopes[job].append(values[first : first + count])
         head, steps = (table.reshape(BEAMS, -1)[: len(group.jobs)] for table in sums[:2])
-        yield Gradient(group, head, steps, sums[2], [np.concatenate(parts) for parts in envelopes])
+        return Gradient(group, head, steps, sums[2], [np.concatenate(parts) for parts in envelopes])
+
+    return (in_chunks_that_fit(partial(replay, group), REPLAYED) for group in done.groups)
 
 
 def _wavenumbers(system: System, jobs: list[Job]) -> np.ndarray:

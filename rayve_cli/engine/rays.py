@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import drjit as dr
 
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.device.arrays import (
     Complex,
     Index,
     Integer,

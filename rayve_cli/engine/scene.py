@@ -7,8 +7,9 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from rayve_cli.engine import backend
-from rayve_cli.engine.arrays import Index, Real, Single, upload
+from rayve_cli.engine.device import backend
+from rayve_cli.engine.device.arrays import Index, Real, Single, upload
+from rayve_cli.engine.device.recording import exact
 from rayve_cli.engine.surfaces import height_near
 from rayve_cli.engine.system import Light, System
 from rayve_cli.engine.tables import Numbers
@@ -42,6 +43,7 @@ class Scene:
 
 
 def build_scene(system: System) -> Scene:
+    backend.require_scenes()
     mi.set_variant(f"{backend.select()}_ad_mono")
     surfaces = system.lens.surfaces
     meshed = np.array([surface.type == "Mesh" for surface in surfaces])
@@ -102,6 +104,7 @@ def _well_apart(system: System, least: float) -> np.ndarray:
     return apart
 
 
+@exact
 def _tessellate(system: System, number: int) -> np.ndarray:
     kind = system.kinds[number]
     rings, spokes = (192, 384) if kind.reliefs else (32, 96)

@@ -8,7 +8,8 @@ from typing import Any
 import drjit as dr
 
 from rayve_cli.engine import currents as cur
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.currents import Currents, Emission, Packed
+from rayve_cli.engine.device.arrays import (
     Complex,
     Index,
     Mask,
@@ -19,20 +20,21 @@ from rayve_cli.engine.arrays import (
     Vector,
     away_from_zero,
     choose,
-    frozen,
     tracked,
 )
-from rayve_cli.engine.currents import Currents, Emission, Packed
+from rayve_cli.engine.device.recording import bytes_of, exact, frozen
+from rayve_cli.engine.device.tape import Tape
 from rayve_cli.engine.interact import deflect
 from rayve_cli.engine.rays import Launch, Ray, advance, launch
 from rayve_cli.engine.surfaces import Frame
 from rayve_cli.engine.tables import Kind, Layout, Numbers, Row, Tables
-from rayve_cli.engine.tape import Tape
 from rayve_cli.engine.trace import Watcher, follow
 
 # Sums over each beam's rays: the power entering and leaving, the integral of |E|² over an endless sensor,
 # and (from column 4) the field at the window's centre if the direct rays all arrived in phase.
 TALLY = 16
+CURRENT_BYTES = 144  # at most, for one current with two polarisations; a ray's `Exit` takes no more
+TAPED_BYTES = 1536  # at most, for one ray at one surface in reverse mode: its state and currents, with their gradients
 RECORD = 8  # for each step of a probe: x, y, z; x, y on the surface; path; cosines arriving and leaving
 
 
@@ -123,8 +125,8 @@ def _tally(start: Ray, ray: Ray, leaving: Emission, through: Mask, head: Row, la
     return values + [Real(0)] * (TALLY - len(values))
 
 
-def _compiled(function: Any, layout: Layout) -> Any:
-    return function if layout.walks else frozen(function)  # a scene cannot be swapped inside a recording
+def _compiled(function: Any, layout: Layout, needs: Any = None) -> Any:
+    return exact(function) if layout.walks else frozen(function, needs)  # a scene cannot be swapped inside a recording
 
 
 @lru_cache(64)
@@ -140,7 +142,10 @@ def shooter(layout: Layout, with_exit: bool, packing: tuple[tuple[int, ...], int
         dr.eval(result)
         return result
 
-    return _compiled(shoot, layout)
+    def needs(_: Tables, rays: Launch, *__: Any) -> int:
+        return max(len(rays.x), packing[1] if packing else 0) * CURRENT_BYTES * 2 * layout.sheets
+
+    return _compiled(shoot, layout, needs)
 
 
 def differentiable_parts(currents: Currents) -> list[Any]:
@@ -165,7 +170,10 @@ def shooter_pullback(layout: Layout, wanted: tuple[str, ...]) -> Any:
         dr.eval(result)
         return result
 
-    return _compiled(replay, layout)
+    def needs(tables: Tables, rays: Launch, *_: Any) -> int:
+        return 2 * bytes_of(tables) + len(rays.x) * TAPED_BYTES * (len(layout.steps) + 1)
+
+    return _compiled(replay, layout, needs)
 
 
 @lru_cache(64)

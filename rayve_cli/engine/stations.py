@@ -1,5 +1,6 @@
 """What a surface does to a wave's envelope. Each step has a `forward` and its `adjoint`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,20 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine import patterns
-from rayve_cli.engine.arrays import Complex, Index, Integer, Real, Single, delayed, frozen, pull, tracked, upload
+from rayve_cli.engine.device.arrays import (
+    Complex,
+    Index,
+    Integer,
+    Real,
+    Single,
+    delayed,
+    pull,
+    tracked,
+    upload,
+    upload_runs,
+)
+from rayve_cli.engine.device.memory import in_chunks_that_fit
+from rayve_cli.engine.device.recording import frozen
 from rayve_cli.engine.system import Light, System
 from rayve_cli.engine.tables import Layout, Numbers, Pattern, Tables
 from rayve_cli.spec.surface import Surface
@@ -114,7 +128,7 @@ class Screen:
 
     screens: tuple[tuple[str, Pattern], ...]
     light: Light
-    arguments: tuple[Any, ...]
+    arguments: tuple[np.ndarray, ...]  # x, y and the `rest` of `_transmittance`, flat
     keep: bool
     system: Any = None  # set before each run, as its maps may have changed
     of_maps: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -128,21 +142,43 @@ class Screen:
         screens = tuple((key, one) for (n, key), one in system.placed.items() if n == number and one not in traced)
         if not screens:
             return None
-        cell = [upload(np.hypot(*np.gradient(part)) + 1e-20) for part in (x, y)]
-        return Screen(screens, light, (upload(x), upload(y), [upload(np.broadcast_to(relief, x.shape)), *cell]), keep)
+        cell = [np.hypot(*np.gradient(part)) + 1e-20 for part in (x, y)]
+        parts = (x, y, np.broadcast_to(relief, x.shape), *cell)
+        return Screen(screens, light, tuple(part.ravel() for part in parts), keep)
 
-    def _call(self, which: int, *more: Any) -> Any:
-        kernel = _kernels(self.system.layout([self.light]), self.screens)[which]
-        return kernel(self.system.tables([self.light]), *self.arguments, *more)
+    def _in_chunks(self, work: Callable[..., np.ndarray]) -> list[np.ndarray]:
+        """`work(some, tables, x, y, rest)` for slices of the points that the device can hold."""
+        count = len(self.arguments[0])
+
+        def attempt(size: int) -> list[np.ndarray]:
+            tables, found = self.system.tables([self.light]), []
+            for some in (slice(first, first + size) for first in range(0, count, size)):
+                x, y, *rest = (upload(part[some]) for part in self.arguments)
+                found.append(work(some, tables, x, y, rest))
+            return found
+
+        return in_chunks_that_fit(attempt, count)
 
     def forward(self, envelope: np.ndarray) -> np.ndarray:
-        found = self._call(0)
-        factor = (found.real.numpy() + 1j * found.imag.numpy()).reshape(envelope.shape)
+        kernel, _ = _kernels(self.system.layout([self.light]), self.screens)
+
+        def transmit(_: slice, *arguments: Any) -> np.ndarray:
+            found = kernel(*arguments)
+            return found.real.numpy() + 1j * found.imag.numpy()
+
+        factor = np.concatenate(self._in_chunks(transmit))[: envelope.size].reshape(envelope.shape)
         if self.keep:
             self.factor, self.arriving = factor, envelope
         return envelope * factor
 
     def adjoint(self, gradient: np.ndarray) -> np.ndarray:
-        of_factor = gradient * self.arriving.conj()
-        self.of_maps = self._call(1, Complex(upload(of_factor.real, Single), upload(of_factor.imag, Single))).numpy()
+        _, kernel = _kernels(self.system.layout([self.light]), self.screens)
+        of_factor = (gradient * self.arriving.conj()).ravel()
+
+        def pull_back(some: slice, *arguments: Any) -> np.ndarray:
+            given = of_factor[some]
+            parts = (upload_runs([part], [len(given)], Single) for part in (given.real, given.imag))
+            return kernel(*arguments, Complex(*parts)).numpy()
+
+        self.of_maps = np.sum(self._in_chunks(pull_back), axis=0)
         return gradient * self.factor.conj()

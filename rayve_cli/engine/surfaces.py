@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import drjit as dr
 
 from rayve_cli.engine import patterns
-from rayve_cli.engine.arrays import Index, Mask, Real, Vector, away_from_zero, root
+from rayve_cli.engine.device.arrays import Index, Mask, Real, Vector, away_from_zero, root
 from rayve_cli.engine.patterns import Local
 from rayve_cli.engine.rays import Ray
 from rayve_cli.engine.tables import Kind, Numbers, Row

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.arrays import upload
+from rayve_cli.engine.device.arrays import upload
 from rayve_cli.engine.rows import surface_rows, write
 from rayve_cli.engine.tables import BLOCK, HEAD, STEP, Kind, Layout, Pattern, Tables
 from rayve_cli.optics import orders, paraxial
@@ -55,11 +55,11 @@ class System:
 
     @cached_property
     def meshed(self) -> bool:
-        return any(surface.type == "Mesh" for surface in self.lens.surfaces)
+        return self.lens.meshed
 
     @cached_property
     def has_ghosts(self) -> bool:
-        return (self.lens.solver.bounces or 0) >= self.lens.direct_hits + (1 if self.meshed else 2)
+        return self.lens.has_ghosts
 
     @property
     def walks(self) -> bool:

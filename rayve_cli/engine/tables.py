@@ -9,7 +9,7 @@ from typing import Any
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.arrays import Complex, Index, Real, RealPacket, Single, Vector, packet
+from rayve_cli.engine.device.arrays import Complex, Index, Real, RealPacket, Single, Vector, packet
 
 BEAMS = 64  # at most in one launch; whatever kernels add into has this many rows
 BLOCK = 8  # columns are fetched in blocks, so those that are used together stand together

@@ -7,12 +7,12 @@ from typing import Any
 
 import drjit as dr
 
-from rayve_cli.engine.arrays import Index, choose, opaque
+from rayve_cli.engine.device.arrays import Index, choose, opaque
+from rayve_cli.engine.device.tape import Tape
 from rayve_cli.engine.interact import arrive, leave, medium_beyond
 from rayve_cli.engine.rays import Ray
 from rayve_cli.engine.surfaces import intersect
 from rayve_cli.engine.tables import Kind, Numbers, Row
-from rayve_cli.engine.tape import Tape
 
 # Called at every surface with (step number, its row, its kind, the ray arriving, the ray leaving,
 # which rays take the step). What it returns goes on.

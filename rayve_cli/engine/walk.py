@@ -7,7 +7,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from rayve_cli.engine.arrays import (
+from rayve_cli.engine.device.arrays import (
     Complex,
     Index,
     Integer,
@@ -23,12 +23,13 @@ from rayve_cli.engine.arrays import (
     packet,
     upload,
 )
+from rayve_cli.engine.device.tape import Tape
+from rayve_cli.engine.fresnel import principal_root
 from rayve_cli.engine.interact import arrive, leave, medium_beyond
 from rayve_cli.engine.rays import Medium, Ray, lose
 from rayve_cli.engine.scene import COORDINATES, CORNERS, FACE, NORMALS, OWNER, Paint, Scene
 from rayve_cli.engine.surfaces import Frame, Hit, intersect
 from rayve_cli.engine.tables import Kind, Numbers, Row
-from rayve_cli.engine.tape import Tape
 from rayve_cli.engine.trace import Watcher, repeat
 
 
@@ -142,7 +143,7 @@ def _on_mesh(
     uv = blend(point, [Vector(face[COORDINATES + 2 * n], face[COORDINATES + 2 * n + 1], 0) for n in range(3)])
     for (number, side), paints in scene.paints.items():
         eps, mu = (_texel(paint, frame.local(point), uv) for paint in paints)
-        index = dr.sqrt(eps) * dr.sqrt(mu)
+        index = principal_root(eps) * principal_root(mu)
         mine = (row["number"] == number) & (entering == (side == "inside"))
         medium = choose(mine, Medium(Real(index.real), dr.abs(index.imag), mu), medium)
     plane = frame.outward(facet) / away_from_zero(dr.norm(facet) * 1e6) * 1e6

@@ -74,6 +74,20 @@ class Lens(Model):
         return sum(self.counts_as_hit(n) + (s.type == "Mesh") for n, s in enumerate(self.surfaces))
 
     @property
+    def meshed(self) -> bool:
+        return any(surface.type == "Mesh" for surface in self.surfaces)
+
+    @property
+    def has_ghosts(self) -> bool:
+        """Whether `bounces` leaves room for a reflected path to the sensor."""
+        return (self.solver.bounces or 0) >= self.direct_hits + (1 if self.meshed else 2)
+
+    @property
+    def needs_scene(self) -> bool:
+        """Whether the prescription's order leaves open what a ray hits next."""
+        return self.meshed or (self.has_ghosts and self.solver.density is not None)
+
+    @property
     def reading(self) -> Reading:
         return self._reading
 

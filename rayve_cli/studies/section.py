@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.probe import Probe
 from rayve_cli.engine.system import System
 from rayve_cli.optics import shapes
@@ -11,6 +12,7 @@ from rayve_cli.studies.simulate import Setup
 FAN = 9
 
 
+@engine_call
 def cut(setup: Setup, fields: list[int]) -> Section:
     """In the plane, xz or yz, in which the fields lean most."""
     system, lens = setup.system, setup.system.lens

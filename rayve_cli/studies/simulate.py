@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from rayve_cli import limits
-from rayve_cli.engine import backend, framing, solve
+from rayve_cli.engine import framing, solve
 from rayve_cli.engine.blocks import BLOCK
 from rayve_cli.engine.compiler import compile_lens
+from rayve_cli.engine.device import backend
+from rayve_cli.engine.device.apart import call_apart
+from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.pilot import Beam
 from rayve_cli.engine.placement import main_beams, place
 from rayve_cli.engine.radiate import radiate
@@ -18,7 +21,6 @@ from rayve_cli.engine.routes import View, views_of
 from rayve_cli.engine.sampling import sample
 from rayve_cli.engine.solve import Solved, analyzed, intensity
 from rayve_cli.engine.system import System
-from rayve_cli.engine.threads import one_blas_thread
 from rayve_cli.engine.window import Window
 from rayve_cli.errors import RunError
 from rayve_cli.optics import materials
@@ -74,7 +76,7 @@ def _check_size(lens: Lens, pixels: tuple[int, ...]) -> None:
         raise lens.error(("sensor", "pixels"), f"{problem}; the limit is {limits.RESULT_BYTES // 2**30} GB")
 
 
-@one_blas_thread
+@engine_call
 def set_up(lens: Lens, **compile_options: Any) -> Setup:
     _check_size(lens, lens.sensor.pixels or (framing.LEAST_PIXELS,) * 2)
     warnings = materials.check_ranges(lens)
@@ -120,10 +122,12 @@ def ideal_peak(system: System, view: View, tally: np.ndarray) -> float:
 
 
 def run(lens: Lens, progress: Progress | None = None) -> Result:
+    if lens.needs_scene and backend.scene_needs_cpu():
+        return call_apart("llvm", f"{__name__}:run", lens)
     return finish(set_up(lens), progress)
 
 
-@one_blas_thread
+@engine_call
 def finish(setup: Setup, progress: Progress | None = None) -> Result:
     system, window, fine = setup.system, setup.window, setup.oversampling
     lens, sensor = system.lens, system.lens.sensor

@@ -12,6 +12,7 @@ import numpy as np
 
 from rayve_cli.engine import patterns, solve
 from rayve_cli.engine.compiler import compile_lens
+from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.placement import main_beams, place
 from rayve_cli.engine.radiate import Gradient, Radiation, pullback, radiate
 from rayve_cli.engine.routes import views_of
@@ -25,7 +26,6 @@ from rayve_cli.engine.sampling import (
     tally_shares,
 )
 from rayve_cli.engine.system import System
-from rayve_cli.engine.threads import one_blas_thread
 from rayve_cli.errors import InputError
 from rayve_cli.optics import structure
 from rayve_cli.spec.job import Variable
@@ -61,7 +61,7 @@ class Pass:
 class Model:
     """The window, the sum and the choice of rays or waves are settled once, from the starting lens."""
 
-    @one_blas_thread
+    @engine_call
     def __init__(self, lens: Lens, variables: Sequence[Variable], fine: bool) -> None:
         self.space = space = Space(lens, variables)
         self.start = start = set_up(space.base, free=space.free)
@@ -125,7 +125,7 @@ class Model:
             return self._radiate(setup, views)
         return Batch(views, samplings, radiations)
 
-    @one_blas_thread
+    @engine_call
     def forward(self, vector: np.ndarray) -> Pass:
         setup = self._set_up(vector)
         everything, waves = list(range(len(setup.views))), setup.system.has_waves
@@ -145,7 +145,7 @@ class Model:
         self.latest = Pass(vector, setup, self.camera.observe(setup, fields, totals), fields, totals, batches)
         return self.latest
 
-    @one_blas_thread
+    @engine_call
     def backward(self, done: Pass, of: Observed) -> np.ndarray:
         """The gradient of the vector, from that of what was observed."""
         if self.kept and done is not self.latest:  # the kept waves hold a later pass

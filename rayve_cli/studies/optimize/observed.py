@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from rayve_cli.engine import solve
+from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.solve import analyzed, intensity
 from rayve_cli.engine.system import System
-from rayve_cli.engine.threads import one_blas_thread
 from rayve_cli.engine.window import Window
 from rayve_cli.studies.simulate import Setup, fields_again, ideal_peak, pixel_means
 
@@ -92,7 +92,7 @@ class Camera:
         )
         return [of_fields, *of_dense], of_tallies
 
-    @one_blas_thread
+    @engine_call
     def afresh(self, setup: Setup) -> tuple[Observed, list[solve.Solved]]:
         """By refinement to the tolerance, as `simulate` does it."""
         solved = list(solve.solve(setup.system, setup.views, self.grid))

@@ -7,7 +7,10 @@ from types import SimpleNamespace
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.arrays import Real, Tensor, pull, upload
+from rayve_cli.engine.device.arrays import Real, Tensor, pull, upload
+from rayve_cli.engine.device.memory import is_shortage
+from rayve_cli.engine.device.recording import exact
+from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
 from rayve_cli.studies.optimize.observed import Camera, Observed
@@ -24,6 +27,8 @@ def own_loss(job: Job, number: int, lens: Lens, camera: Camera) -> Callable[[Obs
         raise job.error(key, f"{file} has no function {name}")
     axes = {"x": camera.pixels.x.points, "y": camera.pixels.y.points, "wavelengths": np.array(lens.source.wavelengths)}
 
+    @engine_call
+    @exact
     def evaluate(seen: Observed, of: Observed) -> float:
         parts = {"psf": seen.psf, "E_real": seen.E.real, "E_imag": seen.E.imag}
         arrays = [
@@ -34,6 +39,8 @@ def own_loss(job: Job, number: int, lens: Lens, camera: Camera) -> Callable[[Obs
         try:
             value = function(SimpleNamespace(**tensors, **axes))
         except Exception as error:
+            if is_shortage(error):
+                raise
             raise job.error(key, f"{name} raised {type(error).__name__}: {error}") from None
         if not dr.is_diff_v(value) or dr.width(value := dr.ravel(value)) != 1:
             raise job.error(key, f"{name} must return one number, computed from the tensors with Dr.Jit")

@@ -32,18 +32,23 @@ class Bench:
         np.save(path, values)
         return f"surfaces.{surface}.phase=" + json.dumps({"model": "pixels", "file": str(path), "size": size})
 
-    def record(self, figure: str, value: float, threshold: str | None = None, ok: bool = True) -> None:
+    def record(self, figure: str, value: float, threshold: str | None = None, ok: bool = True, unit: str = "") -> None:
         verdict = "report" if threshold is None else "pass" if ok else "MISS"
         self.checks.append(
             {
                 "case": self.case,
                 "figure": figure,
                 "value": float(value),
+                "unit": unit,
                 "threshold": threshold,
                 "verdict": verdict,
                 "ok": bool(ok),
             }
         )
+
+    def skip(self, reason: str) -> None:
+        self.record(reason, float("nan"))
+        self.checks[-1]["verdict"] = "skipped"
 
     def psnr(self, figure: str, ours: np.ndarray, reference: np.ndarray, least: float | None) -> None:
         decibels = 10 * np.log10(reference.max() ** 2 / np.mean((ours - reference) ** 2))
@@ -52,12 +57,13 @@ class Bench:
             decibels,
             None if least is None else f"≥ {least:g}",
             least is None or decibels >= least,
+            "dB",
         )
 
     def close(self, figure: str, ours: Any, reference: Any, percent: float) -> None:
         """The relative error; for arrays, in the L2 norm."""
         error = 100 * np.linalg.norm(np.subtract(ours, reference)) / np.linalg.norm(reference)
-        self.record(f"{figure}, error in %", error, f"≤ {percent:g}", bool(error <= percent))
+        self.record(f"{figure}, error in %", error, f"≤ {percent:g}", bool(error <= percent), "%")
 
     def show(self, name: str, ours: np.ndarray, reference: np.ndarray) -> None:
         """Beside the spot diagram of the last simulation."""

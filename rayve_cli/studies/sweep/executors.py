@@ -124,7 +124,12 @@ def on_dask_worker(work: Work, *arguments: Any) -> Outcome:
     """A Dask worker has many threads, and the engine wants to stay on one."""
     with _first_use:
         thread = _engine_thread()
-    return thread.submit(work, *arguments).result()
+    outcome = thread.submit(work, *arguments).result()
+    from rayve_cli.engine.device import backend
+
+    if reason := backend.passed_over():  # the worker has said so, but only in its own log
+        outcome.warnings.insert(0, f"a worker is {reason}")
+    return outcome
 
 
 class Cluster(InProcess):

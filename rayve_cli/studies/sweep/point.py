@@ -21,24 +21,24 @@ class Outcome:
 
 def frame(lens: Lens, device: str, candidates: list[dict[Key, Any]]) -> Outcome:
     """The back end, and the widest window that any of the candidates would choose."""
-    from rayve_cli.engine import backend
+    from rayve_cli.engine.device import backend
 
-    name, windows = backend.select(device), []
+    name, windows = backend.select(device, lens.needs_scene), []
     from rayve_cli.studies.simulate import set_up
 
     for changes in candidates:
         try:
             window = set_up(with_values(lens, changes)).window
             windows.append((window.x.reach, window.x.count, window.y.count, window.x.pitch))
-        except InputError:
+        except (InputError, RunError):  # the point will say so itself
             continue
     return Outcome({"backend": np.array(name), "window": np.array(max(windows, default=(0, 64, 64, 1e-3))[1:])})
 
 
 def simulate_point(lens: Lens, device: str, work: tuple[dict[Key, Any], list[str]]) -> Outcome:
-    from rayve_cli.engine import backend
+    from rayve_cli.engine.device import backend
 
-    backend.select(device)
+    backend.select(device, lens.needs_scene)
     from rayve_cli.studies.simulate import run
 
     (changes, names), light = work, {}

@@ -11,7 +11,7 @@ from typing import Any
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine import backend
+from rayve_cli.engine.device import backend
 
 _types = importlib.import_module(f"drjit.{backend.select()}.ad")
 
@@ -135,30 +135,6 @@ def upload_runs(runs: list[Any], counts: Any, kind: Any = Real) -> Any:
 
 def opaque(value: float, kind: Any = Index) -> Any:
     return dr.opaque(kind, value)
-
-
-def frozen(function: Callable[..., Any]) -> Any:
-    """Record a function's kernels once; later calls skip the Python.
-
-    Pass in every array whose size is not the launch's width: a recording only guesses how such sizes arise.
-    For the same reason, a result that is a constant comes back with width 1.
-    """
-
-    def narrowed(*arguments: Any) -> Any:
-        return each_array(
-            lambda part: type(part)(part[0]) if part.state == dr.VarState.Literal else part, function(*arguments)
-        )
-
-    return dr.freeze(narrowed, warn_after=10**6, auto_opaque=False)
-
-
-def filling(function: Callable[..., Any]) -> Any:
-    """`frozen`, for a function that writes into its first argument.
-
-    A recording copies that array first, which for a large one costs more than the Python does.
-    """
-    recorded = frozen(function)
-    return lambda target, *others: (recorded if len(target) < 2**20 else function)(target, *others)
 
 
 def pull(outputs: Any, gradients: Any, inputs: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 import drjit as dr
 
-from rayve_cli.engine.arrays import each_array
+from rayve_cli.engine.device.arrays import each_array
 
 
 class Tape:

@@ -9,6 +9,8 @@ import drjit as dr
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rayve_cli.engine.device.memory import naming_shortage
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -45,12 +47,15 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return result
 
 
-def one_blas_thread(function: Callable[P, R]) -> Callable[P, R]:
-    """BLAS threads spin for a while after each product, on the very cores that the next kernel needs."""
+def engine_call(function: Callable[P, R]) -> Callable[P, R]:
+    """For every way into the engine: a full device becomes a clear error, and BLAS keeps to one thread.
+
+    BLAS threads spin for a while after each product, on the very cores that the next kernel needs.
+    """
 
     @wraps(function)
-    def limited(*arguments: P.args, **options: P.kwargs) -> R:
-        with controller().limit(limits=1, user_api="blas"):
+    def guarded(*arguments: P.args, **options: P.kwargs) -> R:
+        with controller().limit(limits=1, user_api="blas"), naming_shortage():
             return function(*arguments, **options)
 
-    return limited
+    return guarded

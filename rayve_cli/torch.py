@@ -18,6 +18,8 @@ __all__ = ["Simulation"]
 
 
 class _Simulate(torch.autograd.Function):
+    """From the vector of variables to the PSFs and the fields."""
+
     @staticmethod
     def forward(context: Any, vector: torch.Tensor, model: Any) -> tuple[torch.Tensor, torch.Tensor]:
         context.model, context.like = model, vector
@@ -43,7 +45,7 @@ class Simulation(torch.nn.Module):
         from rayve_cli.engine.device import backend
 
         backend.select(needs_scene=lens.needs_scene)
-        from rayve_cli.studies.optimize.model import Model
+        from rayve_cli.studies.optimize.model import LensModel
 
         super().__init__()
         entries = [
@@ -57,7 +59,7 @@ class Simulation(torch.nn.Module):
                 keys_of(entry, lens)
             except ValueError as error:
                 raise InputError(f"{entry.path}: {error}") from None
-        self._model = Model(lens, entries, fine=False)
+        self._model = LensModel(lens, entries, fine=False)
         self.waves = torch.nn.Parameter(torch.tensor(self._model.space.first_vector(), dtype=torch.get_default_dtype()))
 
     def _bounded(self) -> torch.Tensor:

@@ -173,15 +173,18 @@ DENSE = {
 @pytest.mark.parametrize(("name", "density"), [("vignetted", 0.4), ("all currents", 0.4), ("all currents", 0.03)])
 def test_shortcuts_for_dense_rays_agree_with_the_direct_sum(monkeypatch, name, density):
     """At the low density the bunches are too wide, and must be noticed to be."""
-    from rayve_cli.engine import fast, fast_plan, radiate, rules
+    from rayve_cli.engine import tracing
+    from rayve_cli.engine.beams.stratified import Stratified
+    from rayve_cli.engine.sums.fast import planner
+    from rayve_cli.engine.sums.fast import summation as fast
 
     settings = (*DENSE[name], f"solver.density={density}", "sensor={pixels: 8, pitch: 0.0012}")
     direct = simulated("singlet", *settings, "solver.sum=direct")
     plans, start = [], fast.FastSum.__init__
     monkeypatch.setattr(fast.FastSum, "__init__", lambda *given: (plans.append(given[1]), start(*given))[1])
-    monkeypatch.setattr(radiate, "SPECIALIZED", 0)
-    monkeypatch.setattr(fast_plan, "BUNCHED", 0)
-    monkeypatch.setattr(rules.Stratified, "bunches_across", 1e3)
+    monkeypatch.setattr(tracing, "SPECIALIZED", 0)
+    monkeypatch.setattr(planner, "BUNCHED", 0)
+    monkeypatch.setattr(Stratified, "bunches_across", 1e3)
     ours = simulated("singlet", *settings, "solver.sum=fast")
     assert all(plan.bunch_width for plan in plans)
     assert 0 < error(ours.E, direct.E) < 1e-4

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from test_lens_files import damaged, with_fixtures
 
 import rayve_cli
-from rayve_cli.engine.compiler import compile_lens
-from rayve_cli.engine.placement import place
-from rayve_cli.engine.probe import Probe
-from rayve_cli.engine.system import Light
+from rayve_cli.engine.beams.placement import place
+from rayve_cli.engine.kernels.bare_rays import RayTracer
+from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.errors import InputError
 from rayve_cli.optics import paraxial
-from rayve_cli.optics.shapes import turn_towards
+from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.smooth_rays import trace_smooth
 from rayve_cli.studies.describe import describe
 
 REFERENCE = json.loads((SHARED / "reference.json").read_text())["files"] if SHARED.exists() else {}
@@ -60,20 +60,19 @@ def test_public_file_has_its_focal_length_and_exact_rays(name):
     expected = REFERENCE[name]
     lens = rayve_cli.load_lens(SHARED / name, ["source={wavelengths: 0.5876}"])
     assert paraxial.summary(lens)["efl"] == pytest.approx(expected["efl"], rel=1e-3)
-    system = place(
-        compile_lens(
-            lens.changed({("surfaces", n, "mat2"): value for n, value in enumerate(expected["index_after_surface"])})
-        )
-    )
+    indices = {("surfaces", n, "mat2"): value for n, value in enumerate(expected["index_after_surface"])}
     for ray in expected["rays"]:
         start, direction = np.array(ray["start"]), np.array(ray["direction"])
-        system.sources = np.array([[*direction, 0]])
-        ours = Probe(system, [Light(0, 0, system.main_route(0))])((start @ turn_towards(direction))[None, :2])
-        last = (ray["image_point"][2] - ours.point[0, 2]) / ours.direction[0, 2]
-        assert ours.point[0] + last * ours.direction[0] == pytest.approx(ray["image_point"], abs=1e-8)
-        assert ours.path[0] - start @ direction + last * system.optics.indices[-1] == pytest.approx(
-            ray["opl"], abs=1e-8
-        )
+        angles = [np.degrees(np.arccos(direction[2])), np.degrees(np.arctan2(direction[1], direction[0]))]
+        placed = place(compile_lens(analyze(lens.changed(indices | {("source", "angles"): [angles]}))))
+        launch = placed.placement.sources.place_through(start)
+        ours = RayTracer(placed, [placed.compiled.main_key(0, 0)])(launch)
+        on_host = trace_smooth(placed.compiled.prescription, 0.5876, start[None], direction[None])
+        for rays in (on_host, ours):
+            last = (ray["image_point"][2] - rays.point[0, 2]) / rays.direction[0, 2]
+            assert rays.point[0] + last * rays.direction[0] == pytest.approx(ray["image_point"], abs=1e-8)
+        path = ours.path[0] - start @ direction + last * expected["index_after_surface"][-1]
+        assert path == pytest.approx(ray["opl"], abs=1e-8)
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the public lens files are not here")

@@ -143,7 +143,7 @@ def test_two_maps_with_a_wave_between_them(tmp_path, interpolation):
     changes = {"surfaces.0.phase": flat, "surfaces.0.d_next": 8, "surfaces.2.relief": flat, "solver.tolerance": 1e-2}
     changes["surfaces.0.propagation"] = "wave"
     function = objective(tmp_path, ["surfaces.0.phase", "surfaces.2.relief"], changes)
-    assert function.model.start.system.has_waves
+    assert function.model.has_waves
     assert_gradients(function)
 
 

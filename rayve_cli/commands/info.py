@@ -10,8 +10,8 @@ from rayve_cli.commands import common
 def info(as_json: common.AsJson = False) -> None:
     """Show versions, the state of each back end, and whether the GPU passed its check."""
     with redirect_stdout(sys.stderr):
+        from rayve_cli.engine.device.state import back_ends
         from rayve_cli.results.hdf5 import versions
-        from rayve_cli.studies.devices import back_ends
 
         facts = versions() | {"python": platform.python_version()} | back_ends()
     if as_json:

@@ -82,13 +82,13 @@ def _print(report: dict[str, Any]) -> None:
 def _run_suite(names: list[str], plots: Path | None, as_json: bool, device: Device) -> None:
     with redirect_stdout(sys.stderr):
         from rayve_cli.engine.device import backend
-        from rayve_cli.studies.devices import USABLE, gpu_state
+        from rayve_cli.engine.device.state import USABLE, gpu_state
         from rayve_cli.studies.suite.report import bug_report
 
         gpu = gpu_state(check_again=True) if device is Device.cuda else None
     if gpu and gpu.cuda != USABLE:
         _print_suite([], bug_report(gpu, [], {}), as_json)
-        raise RunError(f"no usable back end.\nCUDA: {gpu.cuda}.")
+        raise RunError(f"--device cuda: {gpu.cuda}.")
     common.start_engine(device, needs_scene=not names or "bounces" in names)
     from rayve_cli.studies.suite.run import run_suite
 

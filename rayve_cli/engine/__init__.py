@@ -1,1 +1,1 @@
-"""Launch, trace, currents, radiate. Lengths are mm; the time factor is exp(+jωt)."""
+"""Everything that traces or sums. Start at `method`; other packages enter through `api`."""

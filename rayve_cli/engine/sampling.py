@@ -1,129 +1,156 @@
-"""The rays of a view at one level of refinement, and how their tallies add up."""
+"""The rays of a PSF at one level of refinement, and how their power adds up."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rayve_cli import limits
-from rayve_cli.engine.pilot import Beam
-from rayve_cli.engine.radiate import Job
-from rayve_cli.engine.routes import View
-from rayve_cli.engine.rules import Gauss, Stratified
-from rayve_cli.engine.shoot import TALLY
-from rayve_cli.engine.system import System
-from rayve_cli.engine.window import Window
-from rayve_cli.optics.structure import Treatment, carrier_slope, swing
+from rayve_cli.engine.beams.psf_beams import PsfBeams
+from rayve_cli.engine.beams.quadrature import Gauss
+from rayve_cli.engine.beams.stratified import Stratified
+from rayve_cli.engine.beams.survey import SampledBeam, SurveyedBeam
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.optics import orders
+from rayve_cli.optics.structure import Treatment
+
+if TYPE_CHECKING:  # importing it loads SciPy
+    from rayve_cli.engine.waves.path import CarriedWave
+
+# Nodes along each axis, over those of the level before. The second level only shows the first one's error, which a
+# long rule on a smooth integrand does with a smaller step, as it converges abruptly. Later levels double the rays.
+FIRST_STEP, FIRST_STEP_IF_LONG, LATER_STEP = 1.25, 1.12, 1.45
+LONG_RADIANS, LONG_OVER_DETAIL = 200, 10
+# Random rays at the first level: at least so many, and so many times as many as Gauss points would be.
+LEAST_RANDOM_RAYS, RANDOM_OVER_GAUSS = 4e4, 16
+RIM_NOISE = 1.5  # × rays^−¾ is the PSF's standard error from the cells that a round rim cuts
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """The rays of one view at one level of refinement."""
+    """The rays of one PSF at one level of refinement."""
 
-    system: System  # that they are traced through
-    jobs: list[Job]  # with images 0 and 1 for the halves of a stratified rule, else 0
-    neglected: float = 0.0  # relative error known to be left out
-    waves: list[Any] = field(default_factory=list)  # for each job, the `WaveBeam` that made it
+    psf: PsfBeams
+    beams: list[SampledBeam]  # with images 0 and 1 for the halves of a stratified rule, else 0
+    waves: tuple["CarriedWave", ...] = ()  # what made each beam, if they guide waves
 
     @property
     def rays(self) -> int:
-        return sum(job.rule.count for job in self.jobs)
+        return sum(beam.quadrature.count for beam in self.beams)
+
+    @property
+    def images(self) -> int:
+        return 1 + self.beams[-1].image
+
+    @property
+    def neglected(self) -> float:
+        """The PSF's relative error that no refinement would show."""
+        main = self.psf.main.power.sum() or 1
+        courses = [wave.course for wave in self.waves]
+        return self.psf.neglected + sum(one.error * float(np.sqrt(one.geometric.power.sum() / main)) for one in courses)
+
+    @property
+    def rim_noise(self) -> float:
+        """In focus that is nearly all the error of random rays. It has one degree of freedom, so the halves often
+        agree by chance."""
+        return float(RIM_NOISE * (2 * self.beams[0].quadrature.count) ** -0.75)
 
 
-def is_stratified(system: System) -> bool:
-    return system.walks or system.lens.solver.density is not None
+def is_stratified(lens: PlacedLens) -> bool:
+    return lens.spec.needs_scene or lens.spec.solver.density is not None
 
 
-def gauss_rule(system: System, beam: Beam, window: Window, level: float) -> Gauss:
-    """Sized by the pilots' phase, and by the fine structure that lies between the pilots."""
-    radial, around = beam.phase_slopes(system, window)
-    detail = 0.0
-    for surface, one, kind in zip(system.lens.surfaces, system.structures, system.kinds):
+def gauss_rule(lens: PlacedLens, beam: SurveyedBeam, window: Window, level: int) -> Gauss:
+    """Sized by the survey's phase, and by the fine structure that lies between its rays."""
+    radial, around = beam.phase_slopes(window)
+    detail = _radians_of_detail(lens)
+    is_long = min(radial, around) >= LONG_RADIANS + LONG_OVER_DETAIL * detail
+    fineness = (FIRST_STEP_IF_LONG if is_long else FIRST_STEP) ** min(level, 1) * LATER_STEP ** max(level - 1, 0)
+    return Gauss(beam.outline, radial + detail, around + detail, fineness)
+
+
+def _radians_of_detail(lens: PlacedLens) -> float:
+    """Over the beam's radius."""
+    radians = 0.0
+    for surface, one in zip(lens.spec.surfaces, lens.compiled.structures):
         if one.treatment is not Treatment.WAVE:
-            detail += (one.texture.slope + one.texture.wavenumber) * one.footprint
-        if kind.multipliers and kind.multipliers[0].profile == "sinusoid":
-            detail += carrier_slope(surface.phase, one.footprint) * one.footprint * (2 + swing(surface.phase))
-    first_step = 1.25 if min(radial, around) < 200 + 10 * detail else 1.12  # a long smooth rule converges abruptly
-    return Gauss(
-        beam.outline, radial + detail, around + detail, first_step ** min(level, 1) * 1.45 ** max(level - 1, 0)
-    )
+            radians += (one.detail.slope + one.detail.wavenumber) * one.footprint
+        if one.treatment is Treatment.RADIATES and orders.is_ripple(surface.phase):
+            highest_order = 2 + orders.swing(surface.phase)
+            radians += surface.phase.formula().steepest_slope(one.footprint) * one.footprint * highest_order
+    return radians
 
 
-def sample(system: System, view: View, window: Window, level: int, keep: bool = False) -> Sampling:
-    """`keep` holds on to what a wave needs to be run again, and backwards."""
-    solver = system.lens.solver
-    if system.has_waves:
-        from rayve_cli.engine.wave import WaveBeam
+def sample(lens: PlacedLens, psf: PsfBeams, window: Window, level: int) -> Sampling:
+    if lens.compiled.has_waves:
+        from rayve_cli.engine.waves.course import measure_course, plan_for
+        from rayve_cli.engine.waves.path import carry
 
-        waves = [WaveBeam(system, beam, window, level, keep) for beam in view.beams]
-        jobs = [wave.run() for wave in waves]
-        error = sum(wave.error * np.sqrt(wave.share(view.beams[0])) for wave in waves)
-        return Sampling(waves[0].system, jobs, view.neglected + error, waves)
-    if is_stratified(system):
-        light, main = view.beams[0].light, view.beams[0]
-        if solver.density:
-            spacing = system.lens.source.wavelengths[light.wavelength] * 1e-3 / solver.density
-        else:
-            spacing = np.sqrt(main.area.sum() / max(4e4, 16 * gauss_rule(system, main, window, 0).count)) / 2**level
-        jobs = [
-            Job(
-                beam,
-                Stratified(beam.outline, spacing, half, (solver.seed, light.field, light.wavelength, n), system.walks),
-                half,
-            )
-            for n, beam in enumerate(view.beams)
-            for half in (0, 1)
-        ]
-        return Sampling(system, jobs, view.neglected)
-    return Sampling(
-        system, [Job(beam, gauss_rule(system, beam, window, level), 0) for beam in view.beams], view.neglected
-    )
+        courses = (measure_course(lens, beam, window, plan_for(lens, beam, window, level)) for beam in psf.beams)
+        return of_waves(psf, [carry(lens, course) for course in courses])
+    if is_stratified(lens):
+        return Sampling(psf=psf, beams=_stratified(lens, psf, window, level))
+    return Sampling(psf=psf, beams=[SampledBeam(beam, gauss_rule(lens, beam, window, level)) for beam in psf.beams])
 
 
-def rim_noise(sampling: Sampling) -> float:
-    """The PSF's standard error from the stratified cells that a round rim cuts, whose rays may fall on either side.
-
-    In focus that is nearly all the error and has one degree of freedom, so the halves often agree by chance.
-    """
-    return float(1.5 * (2 * sampling.jobs[0].rule.count) ** -0.75)
+def of_waves(psf: PsfBeams, waves: list["CarriedWave"]) -> Sampling:
+    return Sampling(psf=psf, beams=[wave.beam for wave in waves], waves=tuple(waves))
 
 
-def side_by_side(samplings: list[Sampling]) -> tuple[list[Job], list[int]]:
-    """All the jobs, with images of their own for each sampling; and each sampling's first image."""
-    firsts = np.cumsum([0] + [1 + max(job.image for job in one.jobs) for one in samplings]).tolist()
-    return [
-        Job(job.beam, job.rule, job.image + first) for one, first in zip(samplings, firsts) for job in one.jobs
-    ], firsts
+def _stratified(lens: PlacedLens, psf: PsfBeams, window: Window, level: int) -> list[SampledBeam]:
+    solver, key = lens.spec.solver, psf.main.key
+    if solver.density:
+        spacing = lens.spec.source.wavelengths[key.wavelength] * 1e-3 / solver.density
+    else:
+        rays = max(LEAST_RANDOM_RAYS, RANDOM_OVER_GAUSS * gauss_rule(lens, psf.main, window, 0).count)
+        spacing = np.sqrt(psf.main.area.sum() / rays) / 2**level
+    beams = []
+    for number, beam in enumerate(psf.beams):
+        seed = (solver.seed, key.field, key.wavelength, number)
+        for half in (0, 1):
+            rule = Stratified(outline=beam.outline, spacing=spacing, half=half, seed=seed, walks=lens.spec.needs_scene)
+            beams.append(SampledBeam(beam, rule, image=half))
+    return beams
 
 
-def tally_shares(view: View, sampling: Sampling) -> np.ndarray:
-    """[job, TALLY]. The entering power and the ideal peak are the main beam's; the power that leaves is everyone's."""
-    shares = np.outer([job.beam is view.beams[0] for job in sampling.jobs], np.ones(TALLY))
-    shares[:, 1:3] = view.power_ratio / np.array([wave.faded for wave in sampling.waves] or [1.0])[:, None]
-    return shares
+@dataclass(frozen=True)
+class SideBySide:
+    """The beams of several samplings in one list, with images of their own."""
+
+    samplings: list[Sampling]
+
+    @property
+    def beams(self) -> list[SampledBeam]:
+        each = zip(self.samplings, self.image_slices)
+        return [replace(beam, image=beam.image + mine.start) for one, mine in each for beam in one.beams]
+
+    @property
+    def image_slices(self) -> list[slice]:
+        return _slices([one.images for one in self.samplings])
+
+    @property
+    def beam_slices(self) -> list[slice]:
+        return _slices([len(one.beams) for one in self.samplings])
 
 
-def combined_tally(view: View, sampling: Sampling, tallies: np.ndarray) -> np.ndarray:
-    total = (tally_shares(view, sampling) * tallies).sum(0)
-    if sampling.waves:  # carrier rays overfill the beam, so the pilots' figures stand in
-        total[0], total[4:] = view.beams[0].tally[0], view.beams[0].tally[4:]
-    return total
+def _slices(counts: list[int]) -> list[slice]:
+    ends = np.cumsum(counts).tolist()
+    return [slice(end - count, end) for end, count in zip(ends, counts)]
 
 
-def too_many(system: System, sampling: Sampling) -> bool:
-    return sampling.rays > (limits.RAYS if system.lens.solver.density else limits.REFINED_RAYS)
+def too_many(lens: PlacedLens, sampling: Sampling) -> bool:
+    return sampling.rays > (limits.RAYS if lens.spec.solver.density else limits.REFINED_RAYS)
 
 
-def check_rays(system: System, sampling: Sampling) -> None:
-    if not too_many(system, sampling):
+def check_rays(lens: PlacedLens, sampling: Sampling) -> None:
+    if not too_many(lens, sampling):
         return
-    if system.lens.solver.density:
-        raise system.lens.error(
-            ("solver", "density"), f"this takes {sampling.rays:,} rays a PSF; the limit is {limits.RAYS:,}"
-        )
+    if lens.spec.solver.density:
+        problem = f"this takes {sampling.rays:,} rays a PSF; the limit is {limits.RAYS:,}"
+        raise lens.spec.error(("solver", "density"), problem)
     need = f"this window needs {sampling.rays:,} rays a PSF; the limit is {limits.REFINED_RAYS:,}"
-    routes = ", name fewer `orders` or `bounces`" if len(sampling.jobs) > 1 else ""
-    raise system.lens.error(
-        ("sensor",),
-        f"{need}. Make the window smaller, bring the sensor nearer focus, stop grazing rays with `r`{routes}",
-    )
+    remedy = "Make the window smaller, bring the sensor nearer focus, stop grazing rays with `r`"
+    if len(sampling.psf.beams) > 1:
+        remedy += ", name fewer `orders` or `bounces`"
+    raise lens.spec.error(("sensor",), f"{need}. {remedy}")

@@ -6,12 +6,12 @@ light goes 300,000 wavelengths to get there: paths that are off by a part in 10Â
 
 import numpy as np
 
-from rayve_cli.engine.compiler import compile_lens
-from rayve_cli.engine.placement import main_beams, place
-from rayve_cli.engine.radiate import radiate
-from rayve_cli.engine.routes import View
+from rayve_cli.engine.beams.window import Axis, Window
+from rayve_cli.engine.preparation import prepare
+from rayve_cli.engine.radiation import radiate
 from rayve_cli.engine.sampling import sample
-from rayve_cli.engine.window import Axis, Window
+from rayve_cli.engine.tracing import TracedCurrents
+from rayve_cli.optics.analysis import analyze
 from rayve_cli.spec.lens import Lens
 
 # In mm.
@@ -27,9 +27,9 @@ LEVEL = 2  # of refinement. It is fixed, since refining would chase a faulty dev
 
 def field_error() -> float:
     """The larger relative error of the direct and the fast sum: at the focus, and between them over the window."""
-    system = place(compile_lens(_lens()))
-    jobs = sample(system, View([main_beams(system)[0]]), WINDOW, LEVEL).jobs
-    direct, fast = (radiate(system, jobs, WINDOW, method).fields[0, 0] for method in ("direct", "fast"))
+    setup = prepare(analyze(_lens()))
+    currents = TracedCurrents(setup.lens, sample(setup.lens, setup.psfs[0], WINDOW, LEVEL).beams)
+    direct, fast = (radiate(currents, WINDOW, method).fields[0, 0] for method in ("direct", "fast"))
     middle = WINDOW.x.count // 2
     at_focus = abs(direct[middle, middle, 0] / _focus() - 1)
     between = np.linalg.norm(fast - direct) / np.linalg.norm(direct)

@@ -1,1 +1,1 @@
-"""Optics that needs no rays: materials, first-order theory, shapes and diffraction orders."""
+"""Optics on the host: materials, geometry, diffraction orders, and first-order optics about real rays."""

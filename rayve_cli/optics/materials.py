@@ -1,13 +1,14 @@
 """Refractive index and permeability at a wavelength (µm). Loss is a negative imaginary part."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from rayve_cli.spec import glass
+from rayve_cli.spec.document import Key
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.materials import Medium, Texture
+from rayve_cli.spec.materials import Material, Medium, Texture
 
 _D, _F, _C = 0.5876, 0.4861, 0.6563
 
@@ -17,7 +18,7 @@ def passive(value: Any) -> Any:
     return np.real(value) - 1j * np.abs(np.imag(value))
 
 
-def constants(material: Any, wavelength: float) -> tuple[complex, complex]:
+def constants(material: Material, wavelength: float) -> tuple[complex, complex]:
     """The index n and the permeability μ. A texture counts as its mean."""
     if not isinstance(material, Medium):
         return complex(index(material, wavelength)), 1 + 0j
@@ -25,12 +26,13 @@ def constants(material: Any, wavelength: float) -> tuple[complex, complex]:
     return complex(np.sqrt(eps) * np.sqrt(mu)), complex(mu)
 
 
-def index(material: Any, wavelength: float) -> float:
+def index(material: Material, wavelength: float) -> float:
     if isinstance(material, Medium):
         return constants(material, wavelength)[0].real
     return _named_index(material, wavelength) if isinstance(material, str) else float(material)
 
 
+@lru_cache(4096)
 def _named_index(name: str, wavelength: float) -> float:
     if name == "air":
         return 1.0
@@ -70,8 +72,9 @@ def check_ranges(lens: Lens) -> list[str]:
     """Warnings for wavelengths just outside a glass's data. Far outside it, an error."""
     warnings = {}
     for number, surface in enumerate(lens.surfaces):
-        uses = {("mat2",): surface.mat2, ("inside",): surface.inside}
-        uses["phase", "material"] = surface.phase and surface.phase.material  # type: ignore[index]
+        uses: dict[Key, Material] = {(key,): medium for key, medium in surface.media.items()}
+        if surface.phase:
+            uses["phase", "material"] = surface.phase.material
         for key, name in uses.items():
             if not isinstance(name, str) or name == "air":
                 continue

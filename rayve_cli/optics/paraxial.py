@@ -1,22 +1,28 @@
-"""First-order optics. A ray is (height, index × slope); tilts and decentres do not enter."""
+"""Paraxial optics about the z axis, for the figures that are printed and the keys that ask for it by name.
+
+A ray is (height, index × slope); tilts and decentres do not enter. The engine decides nothing by this model: it has
+`first_order`.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rayve_cli.optics import orders
+from rayve_cli.optics import orders, sag
 from rayve_cli.optics.materials import index
-from rayve_cli.optics.polynomials import quadratic_term
-from rayve_cli.optics.shapes import vertices
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.patterns.base import Carrier
+from rayve_cli.spec.surfaces.base import Surface
 
 FAR = 1e6  # mm; stands in for infinity
 
 
-@dataclass(frozen=True)
-class FirstOrder:
-    z: np.ndarray  # of each vertex, then of the sensor
-    indices: np.ndarray  # of the object space, then after each surface
+@dataclass(frozen=True, kw_only=True)
+class Paraxial:
+    """At the first wavelength."""
+
+    last_z: float  # of the last vertex
+    indices: np.ndarray  # after each surface
     leaving: np.ndarray  # [surface, 2, 2]: from before the first vertex to just after each surface
     vergence: float  # 1 / distance of the object
 
@@ -26,10 +32,13 @@ class FirstOrder:
         return self.leaving @ np.array([1.0, self.vergence])
 
     @property
+    def power(self) -> float:
+        return float(-self.leaving[-1, 1, 0])
+
+    @property
     def efl(self) -> float:
-        """1 / power; infinite for an afocal lens."""
-        power = -self.leaving[-1, 1, 0]
-        return 1 / power if abs(power) > 1e-12 else np.inf
+        """Infinite for an afocal lens."""
+        return 1 / self.power if abs(self.power) > 1e-12 else np.inf
 
     @property
     def bfd(self) -> float:
@@ -40,8 +49,9 @@ class FirstOrder:
         return self._crossing(self.marginal[-1])
 
     def _crossing(self, ray: np.ndarray) -> float:
-        slope = ray[1] / self.indices[-1]
-        return float(self.z[-2] - ray[0] / slope) if abs(slope) * FAR > abs(ray[0]) else -FAR
+        height, momentum = ray
+        slope = momentum / self.indices[-1]
+        return float(self.last_z - height / slope) if abs(slope) * FAR > abs(height) else -FAR
 
     def image_of(self, number: int) -> float:
         """The z at which the rest of the lens images a surface."""
@@ -52,56 +62,64 @@ class FirstOrder:
         a, b = self.leaving[number, 0]
         return float(b / a) if abs(a) * FAR > abs(b) else FAR
 
-    def spreading_distance(self, first: int, second: int) -> float:
-        """The free distance over which fine structure on `first` blurs as it does on its way to `second`."""
-        b = (self.leaving[second] @ np.linalg.inv(self.leaving[first]))[0, 1]
-        return float(abs(b * self.marginal[first, 0]) / max(abs(self.marginal[second, 0]), 1e-12))
+    def chief_height(self, stop: int, distance: float) -> float:
+        """At `distance` from the last vertex, for unit slope from the object to the first vertex."""
+        entrance = self.entrance_z(stop)
+        first = -entrance / (1 + self.vergence * entrance)
+        height, momentum = self.leaving[-1] @ (first, 1 + self.vergence * first)
+        return float(height + momentum / self.indices[-1] * distance)
 
 
-def object_vergence(lens: Lens) -> float:
-    return -1 / lens.source.points[0][2] if lens.source.points else 1 / (lens.source.distance or np.inf)
-
-
-def first_order(lens: Lens, wavelength: float | None = None) -> FirstOrder:
+def model(lens: Lens) -> Paraxial:
     """Screens count with their strongest order; meshes count as absent."""
-    wavelength = wavelength or lens.source.wavelengths[0]
-    indices = np.array([1.0, *(index(surface.mat2, wavelength) for surface in lens.surfaces)])
+    microns, source = lens.source.wavelengths[0], lens.source
+    indices = [index(surface.mat2, microns) for surface in lens.surfaces]
     leaving, (a, b, c, d) = [], (1.0, 0.0, 0.0, 1.0)
-    for surface, before, after in zip(lens.surfaces, indices.tolist(), indices[1:].tolist()):
-        bend = surface.curvature + 2 * (sum(surface.even_terms[:1]) + quadratic_term(surface.relief))
-        power = (after - before) * bend + (1 / surface.f if surface.f else 0.0)
-        if term := quadratic_term(surface.phase):
-            power -= orders.main_order(surface.phase, wavelength) * term * wavelength * 1e-3 / np.pi
+    for surface, before, after in zip(lens.surfaces, [1.0, *indices], indices):
+        power = _power(surface, after - before, microns)
         c, d = c - power * a, d - power * b
         leaving.append([[a, b], [c, d]])
         a, b = a + surface.d_next / after * c, b + surface.d_next / after * d
-    return FirstOrder(vertices(lens), indices, np.array(leaving), object_vergence(lens))
+    return Paraxial(
+        last_z=sum(surface.d_next for surface in lens.surfaces[:-1]),
+        indices=np.array(indices),
+        leaving=np.array(leaving),
+        vergence=-1 / source.points[0][2] if source.points else 1 / (source.distance or np.inf),
+    )
 
 
-def radii(lens: Lens, optics: FirstOrder) -> np.ndarray:
+def _power(surface: Surface, index_step: float, microns: float) -> float:
+    quadratic = sum(surface.even_terms[:1]) + sum(formula.quadratic_term for formula in sag.smooth_additions(surface))
+    power = index_step * (surface.curvature + 2 * quadratic) + surface.thin_power
+    if isinstance(surface.phase, Carrier) and (term := surface.phase.formula().quadratic_term):
+        power -= 2 * orders.main_order(surface.phase, microns) * term / orders.wavenumber(microns)
+    return power
+
+
+def radii(lens: Lens, optics: Paraxial) -> np.ndarray:
     """Each surface's clipping radius (infinite where it has none), with `pupil` applied to the stop."""
     result = np.array([surface.r or np.inf for surface in lens.surfaces])
-    if pupil := lens.pupil:
-        if pupil.f_number and not np.isfinite(optics.efl):
-            raise lens.error(("pupil", "f_number"), "an afocal lens has no f-number; give `diameter`")
-        if pupil.object_na:
-            height = np.tan(np.arcsin(pupil.object_na)) / (optics.vergence or 1 / FAR)
-        else:
-            diameter = pupil.diameter or abs(optics.efl) / (pupil.f_number or 1)
-            height = diameter / 2 / (1 + optics.vergence * optics.entrance_z(lens.stop))
-        result[lens.stop] = min(result[lens.stop], max(abs(height * optics.marginal[lens.stop, 0]), 1e-9))
+    result[lens.stop] = min(result[lens.stop], pupil_radius(lens, optics))
     return result
 
 
-def limiting_surface(optics: FirstOrder, clips: np.ndarray) -> tuple[int, float]:
-    """The surface that bounds the axial beam, and that beam's radius at the first vertex."""
-    reach = clips / np.maximum(np.abs(optics.marginal[:, 0]), 1e-9)
-    return int(reach.argmin()), float(reach.min())
+def pupil_radius(lens: Lens, optics: Paraxial) -> float:
+    """The radius of the stop that `pupil` asks for; infinite without that key."""
+    if not (pupil := lens.pupil):
+        return np.inf
+    if pupil.f_number and not np.isfinite(optics.efl):
+        raise lens.error(("pupil", "f_number"), "an afocal lens has no f-number; give `diameter`")
+    if pupil.object_na:
+        height = np.tan(np.arcsin(pupil.object_na)) / (optics.vergence or 1 / FAR)
+    else:
+        diameter = pupil.diameter or abs(optics.efl) / (pupil.f_number or 1)
+        height = diameter / 2 / (1 + optics.vergence * optics.entrance_z(lens.stop))
+    return float(max(abs(height * optics.marginal[lens.stop, 0]), 1e-9))
 
 
 def summary(lens: Lens) -> dict[str, float]:
     """In mm, at the first wavelength; the exit pupil is placed from the last vertex. NaN with meshes."""
-    optics = first_order(lens)
+    optics = model(lens)
     radius = radii(lens, optics)[lens.stop]
     to_stop = optics.leaving[lens.stop]
     onward = optics.leaving[-1] @ np.linalg.inv(to_stop)
@@ -114,7 +132,6 @@ def summary(lens: Lens) -> dict[str, float]:
             "entrance_pupil_diameter": entrance,
             "entrance_pupil_z": optics.entrance_z(lens.stop),
             "exit_pupil_diameter": exit_diameter,
-            "exit_pupil_z": optics.image_of(lens.stop) - optics.z[-2] if np.isfinite(exit_diameter) else np.inf,
+            "exit_pupil_z": optics.image_of(lens.stop) - optics.last_z if np.isfinite(exit_diameter) else np.inf,
         }
-    meshed = any(surface.type == "Mesh" for surface in lens.surfaces)
-    return {name: np.nan if meshed else float(value) for name, value in figures.items()}
+    return {name: np.nan if lens.meshed else float(value) for name, value in figures.items()}

@@ -2,192 +2,175 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 
-from rayve_cli.optics import orders, paraxial
-from rayve_cli.optics.paraxial import FirstOrder
-from rayve_cli.optics.polynomials import terms_of
+from rayve_cli.optics import orders
+from rayve_cli.optics.first_order import FirstOrder
+from rayve_cli.optics.materials import index
+from rayve_cli.optics.prescription import Prescription
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.patterns.base import Detail
+from rayve_cli.spec.patterns.pixels import Pixels
 
 FEW_PERIODS = 40  # across the beam; with more, a last sinusoid screen is cheaper as separate orders
+CROSSING = 0.25  # RMS change of a ray tube's area at which some tubes, three or four sigma out, have closed
+FOCUS_BLURS = 10  # a beam whose radius is under this many times λ/NA has its size set by diffraction...
+FOCUS_SHRINKAGE = 5  # ...if it is also this many times narrower than at launch, and so not just a slow beam
+PINHOLE_BLURS = 25  # an edge within this many times λ/NA of a focus cuts about a per cent of Airy's rings
+LIT_MARGIN = 1.1  # a map is measured this far beyond the axial beam
+HALF_WAVE = 0.999 * np.pi  # so that a binary map of 0 and π counts, however it was rounded
+
+PatternKey = tuple[int, str]  # a surface's number, and "relief" or "phase"
 
 
 class Treatment(StrEnum):
+    """How light leaves a surface."""
+
     RAYS = "rays"
     RADIATES = "radiates"  # a last surface, whose own currents carry its structure to the sensor
     WAVE = "wave"
 
 
-@dataclass(frozen=True)
-class Texture:
-    """The delay that a relief or a map adds within the beam, in radians and mm."""
-
-    slope: float = 0.0  # the steepest gradient
-    wavenumber: float = 0.0  # of its typical detail
-    bending: float = 0.0  # RMS Laplacian about its mean
-    fourth: float = 0.0  # RMS squared Laplacian
-
-    def __add__(self, other: "Texture") -> "Texture":
-        wavenumber = max(self.wavenumber, other.wavenumber)
-        return Texture(self.slope + other.slope, wavenumber, self.bending + other.bending, self.fourth + other.fourth)
-
-    def ray_error(self, wavelength_mm: float, distance: float) -> float:
-        """The first term that rays leave out over `distance`, or 1 once they cross each other."""
-        reach = wavelength_mm * distance / (4 * np.pi)
-        return 1.0 if 2 * reach * self.bending > 0.25 else min(1.0, reach**2 * self.fourth / 2)
-
-
-def is_pixels(pattern: Any) -> bool:
-    return pattern is not None and pattern.model == "pixels"
-
-
-def delay_per_unit(lens: Lens, optics: FirstOrder, number: int, key: str, wavelength: float) -> float:
-    """Radians of delay for each unit of a surface's `relief` or `phase`, at normal incidence."""
-    if key == "phase":
-        return orders.delay_scale(lens.surfaces[number].phase, wavelength)
-    return float(2e3 * np.pi / wavelength * (optics.indices[number] - optics.indices[number + 1]))
-
-
-def is_stepped(lens: Lens, optics: FirstOrder, number: int, key: str) -> bool:
-    """Whether a pixel map is made of flat cells. Under `auto`: if neighbours differ by half a wave."""
-    pattern = getattr(lens.surfaces[number], key)
-    if not is_pixels(pattern) or pattern.interpolation != "auto":
-        return is_pixels(pattern) and pattern.interpolation == "steps"
-    scale = 1.0 if key == "phase" else delay_per_unit(lens, optics, number, key, lens.source.wavelengths[0])
-    values = pattern.values
-    return bool(max(np.abs(np.diff(values, axis=axis)).max() for axis in (0, 1)) * abs(scale) > 0.999 * np.pi)
-
-
-def _map_texture(pattern: Any, scale: float, radius: float, free: bool) -> Texture:
-    delay = scale * pattern.values
-    dy, dx = pattern.size / np.array(delay.shape)
-    nyquist = np.pi / min(dx, dy)
-    if free or min(delay.shape) < 6:  # a map still to be designed counts as half a radian of fine detail
-        typical = nyquist / 2
-        assumed = Texture(typical / 2, nyquist, typical**2 / 2, typical**4 / 2)
-        return assumed if min(delay.shape) < 6 else assumed + _map_texture(pattern, scale, radius, False)
-    lit = [np.abs(np.arange(n) - (n - 1) / 2) <= max(radius / d, 3) for n, d in zip(delay.shape, (dy, dx))]
-    delay = delay[np.ix_(*lit)]
-
-    def laplacian(f: np.ndarray) -> np.ndarray:
-        return np.diff(f, 2, axis=0)[:, 1:-1] / dy**2 + np.diff(f, 2, axis=1)[1:-1] / dx**2
-
-    slope = np.hypot(np.diff(delay, axis=0)[:, 1:] / dy, np.diff(delay, axis=1)[1:] / dx).max()
-    bending, fourth = laplacian(delay).std(), np.sqrt(np.mean(laplacian(laplacian(delay)) ** 2))
-    wavenumber = min(nyquist, np.sqrt(fourth / bending)) if bending > 1e-6 else 0.0
-    return Texture(float(slope), float(wavenumber), float(bending), float(fourth))
-
-
-def swing(screen: Any) -> float:
-    """The amplitude of a sinusoid profile, in radians: about its highest strong order."""
-    return float(abs(screen.depth) / 2)
-
-
-def carrier_slope(screen: Any, radius: float) -> float:
-    """A bound on the gradient of a screen's carrier phase within `radius`, in radians per mm."""
-    if screen.model == "grating":
-        return float(2 * np.pi / screen.period)
-    rho = np.linspace(0, radius / screen.norm_radius, 32)
-    if screen.model == "radial":
-        slope = sum(2 * n * a * rho ** (2 * n - 1) for n, a in enumerate(screen.coefficients, 1))
-        return float(np.abs(slope).max() / screen.norm_radius)
-    turn = np.linspace(0, 2 * np.pi, 32)[:, None]
-    x, y = np.minimum(rho, 1 if screen.model == "zernike" else np.inf) * np.array([np.cos(turn), np.sin(turn)])
-    terms = terms_of(screen).items()
-    along_x = sum(a * i * x ** max(i - 1, 0) * y**j for (i, j), a in terms)
-    along_y = sum(a * j * x**i * y ** max(j - 1, 0) for (i, j), a in terms)
-    return float(np.hypot(along_x, along_y).max() / screen.norm_radius)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Structure:
     """The verdict on one surface."""
 
     treatment: Treatment
-    texture: Texture = Texture()
-    footprint: float = 0.0  # radius of the axial beam there
-    steps: tuple[str, ...] = ()  # which of relief and phase are flat cells
-    at_focus: bool = False
-    warning: str | None = None
-
-    @property
-    def filters(self) -> bool:
-        """Whether it acts on the diffraction pattern of a focus, where there is no beam of rays to cut."""
-        return self.at_focus and self.treatment is Treatment.WAVE
+    detail: Detail
+    footprint: float  # the widest beam's radius there
+    stepped: tuple[str, ...]  # which of relief and phase are flat cells
+    at_focus: bool
+    warning: str | None
 
 
-def survey(lens: Lens, optics: FirstOrder, clips: np.ndarray, free: frozenset[tuple[int, str]]) -> list[Structure]:
-    """Decide for every surface. `free` names the maps that an optimiser is about to change."""
-    count, solver = len(lens.surfaces), lens.solver
-    blurs = [_focal_blur(lens, optics, clips, number) for number in range(count)]
-    stop, beam = paraxial.limiting_surface(optics, np.where(blurs, np.inf, clips))
-    footprints = np.abs(optics.marginal[:, 0]) * beam + 10 * np.array(blurs)
-    steps = [tuple(key for key in ("relief", "phase") if is_stepped(lens, optics, n, key)) for n in range(count)]
-    textures = [_texture(lens, optics, n, footprints[n], min(lens.source.wavelengths), free) for n in range(count)]
-    fine = [n for n in range(count) if textures[n].wavenumber or steps[n]]
-    # Rays must carry a texture to each later one, and to wherever the light finally radiates from.
-    ends = fine if count - 1 in fine else [*fine, stop]
+def delay_per_unit(lens: Lens, number: int, key: str, microns: float, is_mirror: bool = False) -> float:
+    """Radians of delay for each unit of a surface's `relief` or `phase`, at normal incidence."""
+    surface = lens.surfaces[number]
+    if key == "phase":
+        assert surface.phase is not None
+        return orders.delay_scale(surface.phase, microns)
+    first = lens.source.wavelengths[0]
+    before = index(lens.surfaces[number - 1].mat2, first) if number else 1.0
+    return orders.wavenumber(microns) * (2 * before if is_mirror else before - index(surface.mat2, first))
+
+
+def is_stepped(lens: Lens, number: int, key: str, is_mirror: bool = False) -> bool:
+    """Whether a pattern is made of flat cells. For a map under `auto`: if neighbours differ by half a wave."""
+    pattern = lens.surfaces[number].patterns[key]
+    if not isinstance(pattern, Pixels):
+        return False
+    if pattern.interpolation != "auto":
+        return pattern.interpolation == "steps"
+    scale = 1.0 if key == "phase" else delay_per_unit(lens, number, key, lens.source.wavelengths[0], is_mirror)
+    values = pattern.values
+    jump = max(np.abs(np.diff(values, axis=axis)).max() for axis in (0, 1))
+    return bool(jump * abs(scale) > HALF_WAVE)
+
+
+def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[PatternKey]) -> tuple[Structure, ...]:
+    """Decide for every surface, by the field that asks most. `free` names the maps that an optimiser will change."""
+    lens, mirrors = prescription.lens, prescription.arrangement.mirrors
+    numbers = range(len(lens.surfaces))
+    blurs = _focal_blurs(prescription, chiefs)
+    limiters, beam_radii = chiefs.limit(np.where(blurs > 0, np.inf, prescription.radii))
+    footprints = ((chiefs.heights * beam_radii[:, None]).max(0) + FOCUS_BLURS * blurs).tolist()
+    stepped = [
+        tuple(key for key in lens.surfaces[n].patterns if is_stepped(lens, n, key, n in mirrors)) for n in numbers
+    ]
+    details = [_detail(prescription, n, footprints[n], free) for n in numbers]
+    fine = [n for n in numbers if details[n].wavenumber or stepped[n]]
+
     errors = []
     for n, surface in enumerate(lens.surfaces):
-        reach = max(optics.spreading_distance(n, end) for end in ends if end > n or end == ends[-1]) if n in fine else 0
-        pinhole = (surface.r_inner or clips[n]) < 25 * blurs[n] or blurs[n] and n in fine
-        errors.append(1.0 if steps[n] or pinhole else textures[n].ray_error(max(lens.source.wavelengths) * 1e-3, reach))
+        is_pinhole = (surface.r_inner or prescription.radii[n]) < PINHOLE_BLURS * blurs[n]
+        if stepped[n] or is_pinhole or (blurs[n] and n in fine):
+            errors.append(1.0)
+        elif n in fine:
+            errors.append(_ray_error(lens, details[n], _distance_to_go(chiefs, n, fine, limiters)))
+        else:
+            errors.append(0.0)
 
-    rays_only = solver.density or solver.currents == "all" or (solver.bounces or 0) > lens.direct_hits + 1
-    rays_only = rays_only or any(surface.type == "Mesh" for surface in lens.surfaces)
-    choices = [surface.propagation for surface in lens.surfaces]
-    if rays_only and "wave" in choices:
-        problem = "a wave cannot be handed on together with meshes, ghosts, `density` or `currents: all`"
-        raise lens.error(("surfaces", choices.index("wave"), "propagation"), problem)
-    waves = [c == "wave" or c == "auto" and not rays_only and e > solver.tolerance for c, e in zip(choices, errors)]
-    result = []
-    for n, error in enumerate(errors):
+    waves = _asking_for_waves(lens, errors)
+    verdicts = []
+    for n, surface in enumerate(lens.surfaces):
         treatment, warning = Treatment.RAYS, None
-        if waves[n] or any(waves) and n in fine and choices[n] == "auto":  # a wave rides on smooth rays only
+        if n in waves or (waves and n in fine and surface.propagation == "auto"):  # a wave rides on smooth rays only
             treatment = Treatment.WAVE
-        elif n == count - 1 and not any(waves) and _radiates(lens, n, footprints[n], n in fine):
+        elif n == numbers[-1] and not waves and (n in fine or _has_few_ripples(lens, n, footprints[n])):
             treatment = Treatment.RADIATES
-        elif error > solver.tolerance:
-            size = "of order 1" if error == 1 else f"of about {error:.1g}"
+        elif errors[n] > lens.solver.tolerance:
+            size = "of order 1" if errors[n] == 1 else f"of about {errors[n]:.1g}"
             warning = f"surface {n} is forced to rays, which leave out diffraction {size} here"
-        result.append(Structure(treatment, textures[n], footprints[n], steps[n], bool(blurs[n]), warning))
-    return result
+        verdict = Structure(
+            treatment=treatment,
+            detail=details[n],
+            footprint=footprints[n],
+            stepped=stepped[n],
+            at_focus=bool(blurs[n]),
+            warning=warning,
+        )
+        verdicts.append(verdict)
+    return tuple(verdicts)
 
 
-def _texture(
-    lens: Lens, optics: FirstOrder, number: int, footprint: float, wavelength: float, free: frozenset
-) -> Texture:
-    surface, total = lens.surfaces[number], Texture()
-    for key in ("relief", "phase"):
-        if (pattern := getattr(surface, key)) is None:
-            continue
-        scale = abs(delay_per_unit(lens, optics, number, key, wavelength))
-        if is_pixels(pattern):
-            on_axis = not (lens.source.heights or lens.source.points or np.any(lens.source.angles))
-            radius = footprint * 1.1 + np.hypot(*surface.pos_xy) if on_axis else np.inf
-            total += _map_texture(pattern, scale, radius, (number, key) in free)
-        elif pattern.model == "sinusoid":
-            k, amplitude = 2 * np.pi / pattern.period, abs(scale * pattern.depth / 2)
-            total += Texture(amplitude * k, k, amplitude * k**2 / 2**0.5, amplitude * k**4 / 2**0.5)
+def allows_waves(lens: Lens) -> bool:
+    return not (lens.solver.density or lens.solver.currents == "all" or lens.has_ghosts or lens.meshed)
+
+
+def _asking_for_waves(lens: Lens, errors: list[float]) -> set[int]:
+    forced = [n for n, surface in enumerate(lens.surfaces) if surface.propagation == "wave"]
+    if allows_waves(lens):
+        open_to_choice = (n for n, surface in enumerate(lens.surfaces) if surface.propagation == "auto")
+        return {*forced, *(n for n in open_to_choice if errors[n] > lens.solver.tolerance)}
+    if forced:
+        problem = "a wave cannot be handed on together with meshes, ghosts, `density` or `currents: all`"
+        raise lens.error(("surfaces", forced[0], "propagation"), problem)
+    return set()
+
+
+def _distance_to_go(chiefs: FirstOrder, number: int, fine: list[int], limiters: np.ndarray) -> float:
+    """Rays must carry a surface's detail to each later one, and to wherever the light finally radiates from."""
+    last = chiefs.heights.shape[1] - 1
+    radiating = {last} if last in fine else set(limiters.tolist())
+    ends = radiating | {later for later in fine if later > number}
+    return float(max(chiefs.spreading_distance(number, end).max() for end in ends))
+
+
+def _ray_error(lens: Lens, detail: Detail, distance: float) -> float:
+    """The first term that rays leave out over `distance`, or 1 once they cross each other."""
+    reach = distance / (2 * orders.wavenumber(max(lens.source.wavelengths)))
+    if 2 * reach * detail.bending > CROSSING:
+        return 1.0
+    return min(1.0, reach**2 * detail.fourth / 2)
+
+
+def _detail(prescription: Prescription, number: int, footprint: float, free: frozenset[PatternKey]) -> Detail:
+    lens = prescription.lens
+    surface, total = lens.surfaces[number], Detail()
+    for key, pattern in surface.patterns.items():
+        is_mirror = number in prescription.arrangement.mirrors
+        scale = abs(delay_per_unit(lens, number, key, min(lens.source.wavelengths), is_mirror))
+        on_axis = not (lens.source.heights or lens.source.points or np.any(lens.source.angles))
+        total += pattern.detail(scale, footprint * LIT_MARGIN + np.hypot(*surface.pos_xy) if on_axis else np.inf)
+        if (number, key) in free and isinstance(pattern, Pixels) and pattern.is_measurable:
+            total += pattern.unknown_detail()
     return total
 
 
-def _radiates(lens: Lens, number: int, footprint: float, fine: bool) -> bool:
+def _has_few_ripples(lens: Lens, number: int, footprint: float) -> bool:
     surface = lens.surfaces[number]
-    screen: Any = surface.phase
-    if getattr(screen, "profile", None) == "sinusoid" and not screen.orders and surface.propagation == "auto":
-        return fine or carrier_slope(screen, footprint) * footprint / np.pi <= FEW_PERIODS
-    return fine
+    if not (surface.phase and orders.is_ripple(surface.phase) and surface.propagation == "auto"):
+        return False
+    return surface.phase.formula().steepest_slope(footprint) * footprint / np.pi <= FEW_PERIODS
 
 
-def _focal_blur(lens: Lens, optics: FirstOrder, clips: np.ndarray, number: int) -> float:
-    """λ/NA, for a surface so near a focus that diffraction sets the size of the spot; else 0."""
-    if number == 0 or not np.isfinite(clips[:number].min()):
-        return 0.0
-    marginal = optics.marginal
-    beam = (clips[:number] / np.maximum(np.abs(marginal[:number, 0]), 1e-9)).min()
-    blur = max(lens.source.wavelengths) * 1e-3 / max(abs(marginal[number - 1, 1]) * beam, 1e-12)
-    height = abs(marginal[number, 0]) * beam
-    return float(blur) if height < min(10 * blur, beam / 5) else 0.0
+def _focal_blurs(prescription: Prescription, chiefs: FirstOrder) -> np.ndarray:
+    """[surface]: λ/NA where it is so near a focus that diffraction sets the size of the spot; else 0."""
+    wavelength = max(prescription.lens.source.wavelengths) * 1e-3
+    arriving = np.minimum.accumulate(prescription.radii / chiefs.heights, axis=1)[:, :-1]  # the radius at launch
+    bounded = np.isfinite(arriving)
+    arriving = np.where(bounded, arriving, 0)
+    blurs = wavelength / np.maximum(chiefs.slopes[:, :-1] * arriving, 1e-12)
+    near = bounded & (chiefs.heights[:, 1:] * arriving < np.minimum(FOCUS_BLURS * blurs, arriving / FOCUS_SHRINKAGE))
+    return np.append(0.0, (blurs * near).max(0))

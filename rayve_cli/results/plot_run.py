@@ -1,13 +1,13 @@
 """The pictures of an optimisation."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from rayve_cli.optics.polynomials import terms_of
 from rayve_cli.results import drawing
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.patterns.base import Pattern
+from rayve_cli.spec.patterns.pixels import Pixels
 
 
 def draw_loss(loss: np.ndarray, terms: dict[str, np.ndarray], path: Path) -> None:
@@ -49,26 +49,19 @@ def draw_psfs(psfs: np.ndarray, lens: Lens, pitch: float, path: Path) -> None:
     drawing.save(made, path)
 
 
-def _sampled(pattern: Any, radius: float) -> tuple[np.ndarray, float]:
+def _sampled(pattern: Pattern, radius: float) -> tuple[np.ndarray, float]:
     """A relief's height or a screen's carrier phase, [y, x], and the side of its square."""
-    if pattern.model == "pixels":
+    if isinstance(pattern, Pixels):
         return pattern.values, pattern.size
-    radius = min(radius, 4 * pattern.period) if hasattr(pattern, "period") else radius
+    formula = pattern.formula()
+    radius = min(radius, formula.radius or np.inf, 4 * (pattern.least_period or np.inf))
     x, y = np.meshgrid(*(np.linspace(-radius, radius, 257),) * 2)
-    if hasattr(pattern, "period"):
-        azimuth = np.radians(pattern.azimuth)
-        values = 2 * np.pi / pattern.period * (x * np.cos(azimuth) + y * np.sin(azimuth))
-        return pattern.depth / 2 * np.sin(values) if pattern.model == "sinusoid" else values, 2 * radius
-    u, v = x / pattern.norm_radius, y / pattern.norm_radius
-    if pattern.model == "radial":
-        values = sum(a * (u * u + v * v) ** n for n, a in enumerate(pattern.coefficients, 1))
-    else:
-        values = sum(a * u**i * v**j for (i, j), a in terms_of(pattern).items())
-    return np.where(np.hypot(x, y) <= radius, values, np.nan), 2 * radius
+    shown = True if pattern.least_period else np.hypot(x, y) <= radius
+    return np.where(shown, formula(x, y)[0], np.nan), 2 * radius
 
 
 def draw_elements(lens: Lens, path: Path) -> None:
-    elements = [(n, key) for n, s in enumerate(lens.surfaces) for key in ("relief", "phase") if getattr(s, key)]
+    elements = [(n, key) for n, s in enumerate(lens.surfaces) for key in s.patterns]
     if not elements:
         return
     columns = min(len(elements), 4)
@@ -76,10 +69,8 @@ def draw_elements(lens: Lens, path: Path) -> None:
     made = drawing.figure(4.4 * columns, 3.7 * rows)
     for place, (number, key) in enumerate(elements, 1):
         surface, axes = lens.surfaces[number], made.add_subplot(rows, columns, place)
-        pattern = getattr(surface, key)
-        values, side = _sampled(
-            pattern, min(surface.r or 1.0, pattern.norm_radius if pattern.model == "zernike" else np.inf)
-        )
+        pattern = surface.patterns[key]
+        values, side = _sampled(pattern, surface.r or 1.0)
         shown = axes.imshow(
             values * (1e3 if key == "relief" else 1), origin="lower", extent=np.array([-1, 1, -1, 1]) * side / 2
         )

@@ -4,22 +4,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from rayve_cli import limits
 from rayve_cli.spec import overrides
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.maps import MapFile
-from rayve_cli.spec.model import Fault, Model, by_key
-from rayve_cli.spec.patterns import Pixels
+from rayve_cli.spec.losses import AnyLoss
+from rayve_cli.spec.model import Fault, Model
+from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.spec.setting import FieldAngles
 from rayve_cli.spec.task import Task, read_task, value_at
-from rayve_cli.spec.units import Length, Listed, Lower, Number, Positive, Quantity, Size, Whole, between
+from rayve_cli.spec.units import Listed, Lower, Number, Positive, Quantity, Whole, between
 
 NotNegative = Annotated[Number, between(0, 1e15)]
-Indices = Annotated[tuple[Annotated[Whole, between(0, 4095)], ...], Listed, Field(min_length=1)]
-Component = Annotated[Literal["psf", "ex", "ey", "ez"], Lower, WithJsonSchema({"enum": ["psf", "Ex", "Ey", "Ez"]})]
 
 
 def _word_as(key: str) -> BeforeValidator:
@@ -27,6 +25,8 @@ def _word_as(key: str) -> BeforeValidator:
 
 
 class Variable(Model):
+    """What the optimiser may change."""
+
     path: str
     """A number, a list of numbers, or a `relief` or `phase` of pixels."""
     min: Quantity | None = None
@@ -51,94 +51,16 @@ class Variable(Model):
         return self
 
 
-class Loss(Model):
-    weight: Number = 1.0
-
-
-class SpotLoss(Loss):
-    angles: Indices | None = None
-    """Which of the lens's fields count, from 0. Default: all."""
-    wavelengths: Indices | None = None
-
-
-class Moments(SpotLoss):
-    """The paper's loss: mean(ρp) + var(ρp), with p the PSF over its peak and ρ = x² + y² on [−1, 1]²."""
-
-    type: Annotated[Literal["moments"], Lower]
-
-
-class Strehl(SpotLoss):
-    """1 − the Strehl ratio."""
-
-    type: Annotated[Literal["strehl"], Lower]
-
-
-class EncircledEnergy(SpotLoss):
-    """1 − the share of the PSF within `radius` of the window's centre."""
-
-    type: Annotated[Literal["encircled_energy"], Lower]
-    radius: Size
-
-
-class LightInWindow(SpotLoss):
-    """1 − the share of the entering light that lands in the window."""
-
-    type: Annotated[Literal["light"], Lower]
-
-
-class Mtf(SpotLoss):
-    """1 − the MTF at `frequency`, in cycles per mm."""
-
-    type: Annotated[Literal["mtf"], Lower]
-    frequency: Positive
-    direction: Annotated[Literal["x", "y", "both"], Lower] = "both"
-
-
-class Match(SpotLoss):
-    """The mean squared difference between the PSF, or one component's amplitude, and a target."""
-
-    type: Annotated[Literal["match"], Lower]
-    component: Component = "psf"
-    file: MapFile | None = None
-    """The target, [y, x], with the sensor's pixels."""
-    start: Component | None = None
-    """In place of `file`: this component of the starting lens."""
-    normalize: Annotated[Literal["peak", "rms", "none"], Lower] = "peak"
-
-    @model_validator(mode="after")
-    def _one_target(self) -> "Match":
-        if (self.file is None) == (self.start is None):
-            raise Fault("give exactly one of `file` and `start`")
-        if self.file and self.normalize != "none" and not self.file.values.max() > 0:
-            raise Fault("the target has no light in it", "file")
-        return self
-
-
-class FocalLength(Loss):
-    """(target/f − 1)², with f the paraxial focal length."""
-
-    type: Annotated[Literal["focal_length"], Lower]
-    target: Length
-
-    @model_validator(mode="after")
-    def _not_zero(self) -> "FocalLength":
-        if not self.target:
-            raise Fault("must not be 0", "target")
-        return self
-
-
-class Python(Loss):
-    type: Annotated[Literal["python"], Lower]
-    function: Annotated[str, Field(pattern=r"^.+:\w+$")]
-    """FILE.py:NAME, relative to the job file."""
-
-
 class Schedule(Model):
+    """Lowers the rate in steps."""
+
     every: Annotated[Whole, between(1, limits.STEPS)]
     factor: Positive = 0.5
 
 
 class Optimizer(Model):
+    """How the variables are updated."""
+
     type: Annotated[Literal["adam", "sgd", "lbfgs", "l-bfgs"], Lower] = "adam"
     steps: Annotated[Whole, between(0, limits.STEPS)] = 100
     rate: Positive = 0.02
@@ -148,21 +70,12 @@ class Optimizer(Model):
     """Multiplies the rate by `factor` after `every` updates."""
 
 
-_LOSSES = {
-    "moments": Moments,
-    "strehl": Strehl,
-    "encircled_energy": EncircledEnergy,
-    "light": LightInWindow,
-    "mtf": Mtf,
-    "match": Match,
-    "focal_length": FocalLength,
-    "python": Python,
-}
-AnyLoss: Any = by_key("type", _LOSSES)
 Variables = Annotated[tuple[Annotated[Variable, _word_as("path")], ...], Listed, Field(min_length=1)]
 
 
 class Job(Task):
+    """A design task: variables, losses and an optimiser."""
+
     variables: Variables
     losses: Annotated[tuple[Annotated[AnyLoss, _word_as("type")], ...], Listed, Field(min_length=1)]
     optimizer: Annotated[Optimizer, _word_as("type")] = Field(default_factory=Optimizer)

@@ -15,7 +15,8 @@ from rayve_cli.spec.document import Key, Origin
 from rayve_cli.spec.maps import DataFile
 from rayve_cli.spec.model import Fault, Model, validate
 from rayve_cli.spec.setting import Pupil, Sensor, Solver, Source
-from rayve_cli.spec.surface import Coating, Surface
+from rayve_cli.spec.surfaces import AnySurface
+from rayve_cli.spec.surfaces.base import Coating
 from rayve_cli.spec.units import Text
 
 
@@ -28,11 +29,13 @@ class Reading:
 
 
 class Lens(Model):
+    """A prescription, with its light and its sensor."""
+
     info: Text = ""
     coating: Coating = "none"
     """For every surface without its own: `none` has Fresnel's losses, `ideal` loses nothing."""
     pupil: Pupil | None = None
-    surfaces: Annotated[tuple[Surface, ...], Field(min_length=1, max_length=limits.SURFACES)]
+    surfaces: Annotated[tuple[AnySurface, ...], Field(min_length=1, max_length=limits.SURFACES)]
     source: Source = Field(default_factory=Source)
     sensor: Sensor = Field(default_factory=Sensor)
     solver: Solver = Field(default_factory=Solver)
@@ -72,6 +75,12 @@ class Lens(Model):
     @property
     def direct_hits(self) -> int:
         return sum(self.counts_as_hit(n) + (s.type == "Mesh") for n, s in enumerate(self.surfaces))
+
+    @property
+    def interfaces(self) -> list[int]:
+        """The surfaces between two different media, meshes aside."""
+        before = ["air", *(surface.mat2 for surface in self.surfaces)]
+        return [n for n, one in enumerate(self.surfaces) if one.type != "Mesh" and one.mat2 != before[n]]
 
     @property
     def meshed(self) -> bool:

@@ -30,6 +30,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 class Model(BaseModel):
+    """Frozen, and with no keys but its own."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
@@ -57,7 +59,8 @@ def by_key(key: str, members: Mapping[str, Any]) -> Any:
         name = value.get(key) if isinstance(value, dict) else getattr(value, key, None)
         return str(name).strip().lower()
 
-    return either(members, choose, f"needs `{key}`, one of {', '.join(members)}")
+    lowered = {name.lower(): member for name, member in members.items()}
+    return either(lowered, choose, f"needs `{key}`, one of {', '.join(members)}")
 
 
 def word_or(word: Any, other: Any) -> Any:

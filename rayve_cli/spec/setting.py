@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rayve_cli import limits
 from rayve_cli.spec.model import Fault, Model, word_or
+from rayve_cli.spec.sources import AnyBeam
 from rayve_cli.spec.units import (
     Angle,
     Complex,
@@ -60,6 +61,8 @@ def jones_states(polarization: Any) -> np.ndarray:
 
 
 class Source(Model):
+    """The light."""
+
     wavelengths: Wavelengths = (0.55,)
     weights: Annotated[tuple[Annotated[Number, between(0, 1e15)], ...], Listed] | None = None
     """One per wavelength, for the polychromatic PSF. Default: equal."""
@@ -73,6 +76,8 @@ class Source(Model):
     points: Annotated[tuple[tuple[Length, Length, Length], ...], Some] | None = None
     """In place of `angles`: point sources [x, y, z], with z below 0."""
     polarization: Polarization = "unpolarized"
+    beam: AnyBeam | None = None
+    """How the amplitude varies across the light. Default: uniform."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Source":
@@ -93,6 +98,8 @@ class Source(Model):
 
 
 class Sensor(Model):
+    """Where the fields are wanted."""
+
     pixels: (
         Annotated[
             tuple[PixelCount, PixelCount],
@@ -127,6 +134,8 @@ class Sensor(Model):
 
 
 class Solver(Model):
+    """How the fields are computed."""
+
     tolerance: Annotated[Number, between(1e-5, 0.5)] = 1e-3
     """Relative L2 error of each PSF."""
     density: Positive | None = None

@@ -18,6 +18,8 @@ from rayve_cli.spec.units import Text
 
 
 class Task(Model):
+    """A file that names a lens."""
+
     info: Text = ""
     lens: str
     """A lens file, relative to this file."""

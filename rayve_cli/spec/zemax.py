@@ -7,7 +7,7 @@ from typing import Any
 from rayve_cli.errors import InputError
 from rayve_cli.spec import glass
 from rayve_cli.spec.document import Origin
-from rayve_cli.spec.zemax_lines import SYSTEM_WORDS, Block, split
+from rayve_cli.spec.zemax_lines import VIGNETTING_WORDS, Block, split
 
 _MM_PER_UNIT = {"MM": 1.0, "CM": 10.0, "IN": 25.4, "INCH": 25.4, "METER": 1000.0, "M": 1000.0}
 _TYPES = ("STANDARD", "EVENASPH", "BINARY_2", "DGRATING", "PARAXIAL")
@@ -225,7 +225,7 @@ def _note_what_is_left_out(system: Block, blocks: list[Block], assumed: dict[str
     if coated := [str(number) for number, block in enumerate(blocks) if block.words("COAT")]:
         where = f"the coatings named on surfaces {', '.join(coated)} are not in the file"
         assumed["coating"] = f"bare glass: {where} (--set coating=ideal loses nothing)"
-    if any(any(system.numbers(word)) for word in SYSTEM_WORDS.split()[-8:]):
+    if any(any(system.numbers(word)) for word in VIGNETTING_WORDS.split()):
         assumed["vignetting"] = "the apertures decide the vignetting, not the file's vignetting factors"
     if system.number("MNUM") > 1:
         assumed["configuration"] = f"the configuration that was open, of the file's {system.number('MNUM'):g}"

@@ -1,33 +1,38 @@
-"""Checking a lens without tracing it."""
+"""Checking a lens without the engine."""
 
 from typing import Any
 
 import numpy as np
 
-from rayve_cli.optics import materials, orders, paraxial, shapes, structure
+from rayve_cli.optics import materials, orders, paraxial
+from rayve_cli.optics.analysis import Analysis, analyze
+from rayve_cli.optics.first_order import most_stretch
+from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.patterns.pixels import Pixels
+
+TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
+NEARLY_FINE = 1.05  # times the lossless pitch
+LEAST_PERIOD, LEAST_PIXEL = 4, 2  # wavelengths; thin-element and ray optics end about there
 
 
 def describe(lens: Lens) -> dict[str, Any]:
-    """First-order figures, the prescription and any warnings."""
+    """Paraxial figures, the prescription and any warnings."""
     warnings = materials.check_ranges(lens)
-    optics = paraxial.first_order(lens)
-    clips = paraxial.radii(lens, optics)
-    verdicts = structure.survey(lens, optics, clips, frozenset())
-    warnings += [one.warning for one in verdicts if one.warning]
-    warnings += _crossings(lens, clips, verdicts) + _sampling(lens, optics, clips) + fine_features(lens, verdicts)
+    analysis = analyze(lens)
+    warnings += structure_warnings(analysis) + _crossings(analysis) + _undersampling(analysis)
     surfaces = [
         {
             "type": surface.type,
             "stop": number == lens.stop,
             "roc": 1 / surface.curvature if surface.curvature else None,
             "k": surface.k,
-            "r": clips[number],
+            "r": analysis.prescription.radii[number],
             "d_next": surface.d_next,
             "mat2": surface.mat2 if isinstance(surface.mat2, str | float) else "eps_r, mu_r",
-            "index": optics.indices[number + 1],
-            "carries": [f"{part.model} {key}" for key in ("relief", "phase") if (part := getattr(surface, key))],
-            "propagation": str(verdicts[number].treatment),
+            "index": analysis.prescription.paraxial.indices[number],
+            "carries": [f"{pattern.model} {key}" for key, pattern in surface.patterns.items()],
+            "propagation": str(analysis.structures[number].treatment),
         }
         for number, surface in enumerate(lens.surfaces)
     ]
@@ -35,44 +40,50 @@ def describe(lens: Lens) -> dict[str, Any]:
     return paraxial.summary(lens) | about | {"assumed": lens.reading.assumed, "warnings": warnings}
 
 
-def _crossings(lens: Lens, clips: np.ndarray, verdicts: list[structure.Structure]) -> list[str]:
+def _crossings(analysis: Analysis) -> list[str]:
     """Stops may lie inside a sag, so only surfaces between different media count."""
-    before = ["air", *(surface.mat2 for surface in lens.surfaces)]
-    solid = [n for n, surface in enumerate(lens.surfaces) if surface.type != "Mesh" and surface.mat2 != before[n]]
-    warnings = []
-    for first, second in zip(solid, solid[1:]):
-        radius = min(clips[first], clips[second])
-        radius = radius if np.isfinite(radius) else max(verdicts[first].footprint, verdicts[second].footprint)
-        radius = min(radius, *(shapes.conic_reach(lens.surfaces[n]) for n in (first, second)))
-        if (gap := shapes.thinnest_gap(lens, first, second, radius)) < -1e-6:
-            warnings.append(f"surfaces {first} and {second} cross, by {-gap:.3g} mm within a radius of {radius:.3g} mm")
+    prescription, warnings = analysis.prescription, []
+    interfaces = prescription.lens.interfaces
+    for pair in zip(interfaces, interfaces[1:]):
+        radius = min(prescription.radii[number] for number in pair)
+        if np.isinf(radius):
+            radius = max(analysis.structures[number].footprint for number in pair)
+        radius = min(radius, *(prescription.lens.surfaces[number].conic_reach for number in pair))
+        if (gap := prescription.thinnest_gap(*pair, radius)) < -TOUCHING:
+            warnings.append(
+                f"surfaces {pair[0]} and {pair[1]} cross, by {-gap:.3g} mm within a radius of {radius:.3g} mm"
+            )
     return warnings
 
 
-def _sampling(lens: Lens, optics: paraxial.FirstOrder, clips: np.ndarray) -> list[str]:
-    limiter, beam = paraxial.limiting_surface(optics, clips)
-    pupil, (height, slope) = optics.image_of(limiter), optics.marginal[-1] * beam
-    radius = abs(height + slope / optics.indices[-1] * (pupil - optics.z[-2]))
-    aperture = optics.indices[-1] * radius / max(np.hypot(radius, optics.z[-1] - pupil), 1e-12)
+def _undersampling(analysis: Analysis) -> list[str]:
+    prescription, axial = analysis.prescription, analysis.chiefs.axial
+    lens = prescription.lens
+    if not lens.sensor.pitch or lens.meshed:
+        return []
+    pupil = axial.image_distance(axial.limit(prescription.radii)[0])
+    radius = most_stretch(axial.image_growth(pupil))[0] * analysis.chiefs.beam_radius
+    sensor = FlatSurface(prescription.arrangement.sensor.origin, axial.direction).distance(axial.point, axial.direction)
+    aperture = axial.image_index * radius / max(np.hypot(radius, (sensor - pupil)[0]), 1e-12)
     finest = min(lens.source.wavelengths) * 1e-3 / (4 * max(aperture, 1e-12))
-    if lens.sensor.pitch and lens.sensor.pitch > 1.05 * finest and not any(s.type == "Mesh" for s in lens.surfaces):
-        return [f"the sensor is undersampled: {lens.sensor.pitch * 1e3:g} µm, where λ/(4·NA) is {finest * 1e3:.3g} µm"]
-    return []
+    if lens.sensor.pitch <= NEARLY_FINE * finest:
+        return []
+    return [f"the sensor is undersampled: {lens.sensor.pitch * 1e3:g} µm, where λ/(4·NA) is {finest * 1e3:.3g} µm"]
 
 
-def fine_features(lens: Lens, verdicts: list[structure.Structure]) -> list[str]:
-    """Periods under four wavelengths, or pixels under two, where thin-element and ray optics end."""
-    wavelength, warnings = max(lens.source.wavelengths) * 1e-3, []
+def structure_warnings(analysis: Analysis) -> list[str]:
+    """Rays that were forced where they fail, and features near the wavelength."""
+    lens = analysis.prescription.lens
+    wavelength = max(lens.source.wavelengths) * 1e-3
+    warnings = [one.warning for one in analysis.structures if one.warning]
     for number, surface in enumerate(lens.surfaces):
-        for key in ("relief", "phase"):
-            pattern, size, name = getattr(surface, key), np.inf, "period"
-            if structure.is_pixels(pattern):
-                size, name = pattern.size / max(pattern.values.shape), "pixel"
-            elif hasattr(pattern, "period"):
-                size = pattern.period
-            elif orders.has_orders(pattern):
-                size = 2 * np.pi / max(structure.carrier_slope(pattern, verdicts[number].footprint), 1e-12)
-            if size < (2 if name == "pixel" else 4) * wavelength:
+        for key, pattern in surface.patterns.items():
+            name, least, size = "period", LEAST_PERIOD, pattern.least_period or np.inf
+            if isinstance(pattern, Pixels):
+                name, least, size = "pixel", LEAST_PIXEL, pattern.cell
+            elif pattern is surface.phase and orders.has_orders(surface.phase):
+                size = 2 * np.pi / max(pattern.formula().steepest_slope(analysis.structures[number].footprint), 1e-12)
+            if size < least * wavelength:
                 feature = f"surface {number}: the {key} has a {name} of {size * 1e3:.3g} µm, near the wavelength"
                 warnings.append(f"{feature}; a real structure this fine needs a rigorous solver")
     return warnings

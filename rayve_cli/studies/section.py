@@ -1,74 +1,88 @@
-"""Cutting a lens and tracing fans of rays for its picture."""
+"""Cutting a lens, and some fans of its rays, for its picture."""
 
 import numpy as np
 
-from rayve_cli.engine.device.threads import engine_call
-from rayve_cli.engine.probe import Probe
-from rayve_cli.engine.system import System
-from rayve_cli.optics import shapes
+from rayve_cli.engine.api import Fans, Setup, trace_fans
+from rayve_cli.optics import openings
+from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.prescription import Prescription
 from rayve_cli.results.section import Section
-from rayve_cli.studies.simulate import Setup
+from rayve_cli.spec.surfaces.mesh import Mesh
 
-FAN = 9
+PROFILE_POINTS = 101
+ALONG_BEAM = 0.1  # the cosine below which a sensor is a section along the beam
+OFF_VERTICES = 1e-9  # mm by which a mesh is cut beside its axis, where its own vertices often lie
+# Proportions of the drawing: the rays' lead, of the lens's length or its beam's radius; a stop's blades, of the widest
+# surface; how far a surface without `r` and the sensor reach beyond their rays.
+LEAD_OF_LENGTH, LEAD_OF_BEAM, BLADE, BEYOND_RAYS, BEYOND_IMAGES = 0.08, 0.6, 0.2, 1.05, 1.15
 
 
-@engine_call
 def cut(setup: Setup, fields: list[int]) -> Section:
     """In the plane, xz or yz, in which the fields lean most."""
-    system, lens = setup.system, setup.system.lens
-    axis = int(np.abs(system.sources[fields, 1]).max() >= np.abs(system.sources[fields, 0]).max())
-    beams = [setup.mains[field * len(lens.source.wavelengths)] for field in fields]
-    fans = []
-    for beam in beams:
-        ends = beam.outline.along(beam.outline.outer, np.array([np.pi, 0]) + axis * np.pi / 2) * (-0.999, 0.999)
-        fans.append(beam.outline.center + np.linspace(ends[0], ends[1], FAN)[:, None] * np.eye(2)[axis])
-    traced = Probe(system, [beam.light for beam in beams], records=True)(np.array(fans))
-    used = np.nan_to_num(np.linalg.norm(traced.record[..., 3:5], axis=-1)).max((0, 1))
-    radii = [
-        clip / (np.sqrt(2) if s.is_square else 1)
-        if np.isfinite(clip)
-        else s.r or 1.05 * (used.max() if system.walks else used[n]) + 1e-6
-        for n, (s, clip) in enumerate(zip(lens.surfaces, system.clips))
+    lens, prescription = setup.spec, setup.prescription
+    lean_x, lean_y, _ = np.abs(setup.directions[fields]).max(0)
+    axis = int(lean_y >= lean_x)
+    shown = [2, axis]
+    fans = trace_fans(setup, fields, axis)
+    radii = _radii(prescription, fans)
+    solid = [number for number, surface in enumerate(lens.surfaces) if not isinstance(surface, Mesh)]
+    profiles = {number: _profile(prescription, number, axis, radii[number])[:, shown] for number in solid}
+    meshes = [
+        (one, pose) for one, pose in zip(lens.surfaces, prescription.arrangement.surfaces) if isinstance(one, Mesh)
     ]
-    profiles = [
-        _profile(system, n, axis, min(radius, shapes.conic_reach(s)))
-        for n, (s, radius) in enumerate(zip(lens.surfaces, radii))
-    ]
-
-    forward, lead = system.sensor_axes[2], max(0.08 * abs(system.optics.z[-2]), 0.6 * system.beam_radius)
-    rays: dict[int, list[np.ndarray]] = {}
-    for n, field in enumerate(fields):
-        source, rays[field] = system.sources[field], []
-        for record, point, direction, hole in zip(
-            traced.record[n], traced.point[n], traced.direction[n], traced.hole[n]
-        ):
-            hits = record[np.isfinite(record[:, 0]), :3]
-            if hole <= 0 and len(hits):
-                incoming = source[:3] + hits[0] * source[3]
-                start = hits[0] - incoming / incoming[2] * (hits[0, 2] + min(lead, 1 / (source[3] or 1e-9)))
-                plane = forward if abs(direction @ forward) > 0.1 else np.eye(3)[2]
-                end = point + direction * ((system.sensor_point - point) @ plane / (direction @ plane or 1))
-                rays[field].append(np.array([start, *hits, end])[:, [2, axis]])
-    half = max(1.15 * np.abs(system.centers[fields] - system.sensor_point)[:, axis].max(), system.beam_radius / 2)
-    along = np.array([-forward[axis], forward[2]]) / (np.hypot(forward[axis], forward[2]) or 1)
-
-    solid = [n for n, s in enumerate(lens.surfaces) if s.type != "Mesh"]
+    widest = max(radii[number] for number in solid)
     return Section(
         axis="xy"[axis],
         bodies=[_body(profiles[a], profiles[b]) for a, b in zip(solid, solid[1:]) if lens.surfaces[a].mat2 != "air"],
-        outlines=[profiles[n] for n in solid if lens.surfaces[n].type != "Aperture"] + _mesh_cuts(system, axis),
-        diffractive=[profiles[n] for n in solid if lens.surfaces[n].relief or lens.surfaces[n].phase],
-        stops=[line for n in solid for line in _blades(system, n, profiles[n], max(radii[m] for m in solid))],
-        sensor=system.sensor_point[[2, axis]] + np.array([[-half], [half]]) * along,
-        rays=rays,
+        outlines=[profiles[number] for number in solid if lens.surfaces[number].type != "Aperture"]
+        + [line[:, shown] for mesh in meshes for line in _mesh_cut(*mesh, axis)],
+        diffractive=[profiles[number] for number in solid if lens.surfaces[number].patterns],
+        stops=[line for number in solid for line in _blades(prescription, number, profiles[number], widest)],
+        sensor=_sensor(setup, fields, axis)[:, shown],
+        rays={field: [line[:, shown] for line in _rays(setup, fans, n)] for n, field in enumerate(fields)},
     )
 
 
-def _profile(system: System, number: int, axis: int, radius: float) -> np.ndarray:
-    surface = system.lens.surfaces[number]
-    x, y = np.linspace(-radius, radius, 101) * np.eye(2)[axis, :, None]
-    points = shapes.rotation(surface) @ [x, y, shapes.sag(surface, x, y)]
-    return (points.T + [*surface.pos_xy, system.optics.z[number]])[:, [2, axis]]
+def _radii(prescription: Prescription, fans: Fans) -> list[float]:
+    used = np.nan_to_num(fans.heights).max((0, 1))
+    radii = []
+    for number, (surface, radius) in enumerate(zip(prescription.lens.surfaces, prescription.radii)):
+        if np.isinf(radius):  # on a walk the steps are not the surfaces
+            radius = BEYOND_RAYS * (used.max() if prescription.lens.needs_scene else used[number]) + 1e-6
+        radii.append(min(openings.half_width(surface, radius), surface.conic_reach))
+    return radii
+
+
+def _profile(prescription: Prescription, number: int, axis: int, radius: float) -> np.ndarray:
+    x, y = np.linspace(-radius, radius, PROFILE_POINTS) * np.eye(2)[axis, :, None]
+    return prescription.arrangement.surfaces[number].in_space(
+        np.column_stack([x, y, prescription.height(number, x, y)])
+    )
+
+
+def _rays(setup: Setup, fans: Fans, number: int) -> list[np.ndarray]:
+    arrangement, source = setup.prescription.arrangement, setup.spec.source
+    length = np.linalg.norm(arrangement.last_frame.origin - arrangement.entrance.origin)
+    nearest_source = min(-z for *_, z in source.points) if source.points else source.distance or np.inf
+    lead = min(max(LEAD_OF_LENGTH * length, LEAD_OF_BEAM * setup.beam_radius), nearest_source)
+    before = FlatSurface(arrangement.entrance.origin - lead * arrangement.entrance.z, arrangement.entrance.z)
+    lines = []
+    for incoming, hits, outgoing, obscured in zip(
+        fans.incoming[number], fans.hits[number], fans.outgoing[number], fans.obscured[number]
+    ):
+        hits = hits[np.isfinite(hits[:, 0])]
+        if len(hits) and not obscured:
+            normal = setup.sensor.z if abs(outgoing @ setup.sensor.z) > ALONG_BEAM else arrangement.last_frame.z
+            end = FlatSurface(setup.sensor.origin, normal).crossing(hits[-1], outgoing)
+            lines.append(np.array([before.crossing(hits[0], incoming), *hits, end]))
+    return lines
+
+
+def _sensor(setup: Setup, fields: list[int], axis: int) -> np.ndarray:
+    sensor = setup.sensor
+    half = max(BEYOND_IMAGES * np.abs(setup.centers[fields] - sensor.origin)[:, axis].max(), setup.beam_radius / 2)
+    along = np.cross(sensor.z, np.eye(3)[1 - axis])
+    return sensor.origin + np.array([[-half], [half]]) * along / (np.linalg.norm(along) or 1)
 
 
 def _body(front: np.ndarray, back: np.ndarray) -> np.ndarray:
@@ -78,29 +92,20 @@ def _body(front: np.ndarray, back: np.ndarray) -> np.ndarray:
     return np.concatenate([front, back[::-1]])
 
 
-def _blades(system: System, number: int, profile: np.ndarray, widest: float) -> list[np.ndarray]:
-    surface, lines = system.lens.surfaces[number], []
-    if surface.type == "Aperture" and (surface.r or number == system.lens.stop):
-        lines += [np.array([profile[end], profile[end] + (0, side * 0.2 * widest)]) for end, side in ((0, -1), (-1, 1))]
+def _blades(prescription: Prescription, number: int, profile: np.ndarray, widest: float) -> list[np.ndarray]:
+    surface, lines = prescription.lens.surfaces[number], []
+    if surface.type == "Aperture" and np.isfinite(prescription.radii[number]):
+        for end, side in ((profile[0], -1), (profile[-1], 1)):
+            lines.append(np.array([end, end + (0, side * BLADE * widest)]))
     if surface.r_inner:
-        lines.append(profile[50] + np.array([[0, -1], [0, 1]]) * surface.r_inner)
+        lines.append(profile[PROFILE_POINTS // 2] + np.array([[0, -1], [0, 1]]) * surface.r_inner)
     return lines
 
 
-def _mesh_cuts(system: System, axis: int) -> list[np.ndarray]:
-    lines: list[np.ndarray] = []
-    for number, surface in enumerate(system.lens.surfaces):
-        if surface.file:
-            mesh = surface.file.arrays
-            points = mesh["vertices"] * surface.scale @ shapes.rotation(surface).T + [
-                *surface.pos_xy,
-                system.optics.z[number],
-            ]
-            start = points[mesh["faces"]]
-            end, off = np.roll(start, -1, axis=1), 1 - axis
-            crosses = (start[..., off] > 1e-9) != (end[..., off] > 1e-9)
-            a, b = start[crosses], end[crosses]
-            lines += list(
-                (a + (b - a) * ((a[:, off] - 1e-9) / (a - b)[:, off])[:, None])[:, [2, axis]].reshape(-1, 2, 2)
-            )
-    return lines
+def _mesh_cut(mesh: Mesh, pose: Pose, axis: int) -> np.ndarray:
+    """[line, 2, 3]"""
+    start = pose.in_space(mesh.arrays["vertices"] * mesh.scale)[mesh.arrays["faces"]]
+    end, off = np.roll(start, -1, axis=1), 1 - axis
+    crosses = (start[..., off] > OFF_VERTICES) != (end[..., off] > OFF_VERTICES)
+    a, b = start[crosses], end[crosses]
+    return np.asarray(a + (b - a) * ((a[:, off] - OFF_VERTICES) / (a - b)[:, off])[:, None]).reshape(-1, 2, 3)

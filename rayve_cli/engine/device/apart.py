@@ -5,10 +5,9 @@ import pickle
 import signal
 import subprocess
 import sys
-from pkgutil import resolve_name
 from typing import Any
 
-from rayve_cli.errors import InputError, RunError
+from rayve_cli.errors import RunError
 
 
 class Crashed(RunError):
@@ -22,7 +21,7 @@ def call_apart(back_end: str, function: str, *arguments: Any, seconds: float | N
     """
     try:
         done = subprocess.run(
-            [sys.executable, "-P", "-c", f"import {__name__} as module; module._serve()"],
+            [sys.executable, "-P", "-m", f"{__package__}.serve"],
             input=pickle.dumps((back_end, function, arguments)),
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             capture_output=True,
@@ -39,18 +38,3 @@ def call_apart(back_end: str, function: str, *arguments: Any, seconds: float | N
     if isinstance(answer, Exception):
         raise answer
     return answer
-
-
-def _serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Dr.Jit prints to standard output
-    from rayve_cli.engine.device import backend
-
-    back_end, function, arguments = pickle.load(sys.stdin.buffer)
-    backend.settle(back_end)
-    try:
-        answer = resolve_name(function)(*arguments)
-    except (InputError, RunError, MemoryError) as error:
-        answer = error
-    with answers:
-        pickle.dump(answer, answers)

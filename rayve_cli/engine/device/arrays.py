@@ -4,7 +4,7 @@ Positions, directions and paths are Float64. Fields are Float32, once their phas
 """
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.device import backend
+from rayve_cli.optics import laws
+from rayve_cli.spec.formula import TINY, Maths
 
 _types = importlib.import_module(f"drjit.{backend.select()}.ad")
 
@@ -26,14 +28,15 @@ Index: Any = _types.UInt32
 Integer: Any = _types.Int32
 Mask: Any = _types.Bool
 Tensor: Any = _types.TensorXf64
+Factor = Any  # a Single, or a Complex
 
-TINY = 1e-30
 _ALIGNMENT = 128  # bytes: sixteen Float64 lanes
 _DTYPES: dict[Any, np.dtype] = {Real: np.dtype(np.float64), Single: np.dtype(np.float32), Index: np.dtype(np.uint32)}
 
-# Below this size each CPU thread adds into its own copy of an array, with no atomic operations. The array's
-# size is then compiled in, so a kernel must always be given the same one.
-dr.set_expand_threshold(2**25 // dr.thread_count())
+# While all the copies stay below this size, each CPU thread adds into its own copy of an array, with no atomic
+# operations. The array's size is then compiled in, so a kernel must always be given the same one.
+_COPIED_NUMBERS = 2**25
+dr.set_expand_threshold(_COPIED_NUMBERS // dr.thread_count())
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Phasor:
     def __add__(self, other: "Phasor") -> "Phasor":
         return Phasor(self.re + other.re, self.im + other.im)
 
-    def __mul__(self, factor: Any) -> "Phasor":
+    def __mul__(self, factor: Factor) -> "Phasor":
         if isinstance(factor, Complex):
             return Phasor(self.re * factor.real - self.im * factor.imag, self.re * factor.imag + self.im * factor.real)
         return Phasor(self.re * factor, self.im * factor)
@@ -69,7 +72,7 @@ class Phasor:
         return Phasor(vector * amplitude.real, vector * amplitude.imag)
 
     @staticmethod
-    def of(flat: Any) -> "Phasor":
+    def of(flat: Sequence[Single]) -> "Phasor":
         return Phasor(SingleVector(flat[0], flat[2], flat[4]), SingleVector(flat[1], flat[3], flat[5]))
 
 
@@ -79,7 +82,24 @@ def root(value: Any) -> Any:
 
 
 def away_from_zero(value: Real) -> Real:
-    return dr.select(dr.abs(value) < 1e-12, 1e-12, value)
+    return laws.away_from_zero(DEVICE, value)
+
+
+class _OnDevice:
+    """`Maths` in Dr.Jit."""
+
+    root = staticmethod(root)
+    abs = staticmethod(dr.abs)
+    exp = staticmethod(dr.exp)
+    sincos = staticmethod(dr.sincos)
+    minimum = staticmethod(dr.minimum)
+    maximum = staticmethod(dr.maximum)
+    where = staticmethod(dr.select)
+    fma = staticmethod(dr.fma)
+    dot = staticmethod(dr.dot)
+
+
+DEVICE: Maths = _OnDevice()  # type: ignore[assignment]
 
 
 def delayed(radians: Real) -> Complex:

@@ -3,15 +3,20 @@
 import os
 import sys
 from functools import cache
+from typing import Any
 
 import drjit as dr
 
 from rayve_cli import llvm
+from rayve_cli.engine.device.apart import call_apart
 from rayve_cli.engine.device.driver import Gpu, GpuAbsent, NoGpu, dotted, find_gpu
+from rayve_cli.engine.device.verdict import verdict_on
 from rayve_cli.errors import DeviceMemoryError, NoOptix, RunError
 
 OLDEST_LLVM = 17  # 15 and 16 load, then abort the process at the first dr.minimum
 _BACK_ENDS = {"cpu": "llvm", "cuda": "cuda"}  # by the device that the user names
+
+USE_CPU = 'To use the CPU, give --device cpu, or in Python set CUDA_VISIBLE_DEVICES=""'
 
 _chosen: str | None = None
 _insists = False  # the user named the device
@@ -44,8 +49,6 @@ def usable_gpu() -> Gpu:
 def trusted_gpu() -> Gpu:
     """The GPU, if it has also passed its trial. Raises NoGpu."""
     gpu = usable_gpu()
-    from rayve_cli.engine.device.verdict import verdict_on
-
     if problem := verdict_on(gpu).problem:
         raise NoGpu(f"{gpu.name} failed its check: {problem}; `rayve validate --device cuda` checks it again")
     return gpu
@@ -61,7 +64,7 @@ def optix_problem() -> str | None:
         mi.load_dict({"type": "scene", "probe": {"type": "cube"}})
     except Exception as error:
         if "out of memory" in str(error):  # which says nothing of OptiX, and may pass
-            raise DeviceMemoryError("the GPU is out of memory; free some, or use --device cpu") from None
+            raise DeviceMemoryError(f"the GPU is out of memory. Close other programs on it. {USE_CPU}") from None
         cause = str(error).strip().splitlines()[-1].rpartition('"scene": ')[2]
         return f"OptiX cannot be used ({cause.rstrip('.!')})"
     return None
@@ -69,13 +72,13 @@ def optix_problem() -> str | None:
 
 def _scene_problem() -> str | None:
     problem = optix_problem()
-    return problem and f"meshes and random bounces need OptiX on a GPU, and {problem}"
+    return problem and f"meshes, and ghosts with `density`, need OptiX on a GPU, and {problem}"
 
 
 def require_scenes() -> None:
     """Raises NoOptix if the chosen back end cannot hold a scene."""
     if select() == "cuda" and (problem := _scene_problem()):
-        raise NoOptix(f'{problem}. Use --device cpu; in Python, set CUDA_VISIBLE_DEVICES=""')
+        raise NoOptix(f"{problem}. {USE_CPU}")
 
 
 def scene_needs_cpu() -> bool:
@@ -84,6 +87,11 @@ def scene_needs_cpu() -> bool:
         return False
     _pass_over(problem)
     return True
+
+
+def on_cpu(function: str, *arguments: Any) -> Any:
+    """Call "module:name" in another process, which takes LLVM."""
+    return call_apart("llvm", function, *arguments)
 
 
 def settle(back_end: str) -> None:
@@ -116,8 +124,9 @@ def _choose(device: str, needs_scene: bool) -> str:
             return "cuda"
         except NoGpu as error:
             no_gpu = error
-    no_cpu = llvm_problem() if device != "cuda" else None
-    if device == "cuda" or no_cpu:
+    if device == "cuda":
+        raise RunError(f"--device cuda: {no_gpu}.")
+    if no_cpu := llvm_problem():
         causes = [f"{name}: {cause}." for name, cause in (("CUDA", no_gpu), ("LLVM", no_cpu)) if cause]
         raise RunError("\n".join(["no usable back end.", *causes]))
     if no_gpu and not isinstance(no_gpu, GpuAbsent):

@@ -34,10 +34,10 @@ def naming_shortage() -> Iterator[None]:
     except (RuntimeError, TypeError) as error:
         if isinstance(error, RunError) or not is_shortage(error):
             raise
-        remedy = "Ask for fewer pixels or smaller maps and meshes"
+        remedy = "Ask for fewer pixels, or a lens with smaller maps and scenes"
         if backend.select() == "cuda":
             raise DeviceMemoryError(
-                f"the GPU is out of memory. {remedy}, close other programs on it, or use --device cpu"
+                f"the GPU is out of memory. {remedy}, or close other programs. {backend.USE_CPU}"
             ) from None
         raise DeviceMemoryError(f"out of memory. {remedy}") from None
 

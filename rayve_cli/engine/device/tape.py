@@ -12,6 +12,8 @@ from rayve_cli.engine.device.arrays import each_array
 
 
 class Tape:
+    """Pairs of arrays across each cut: the end of one segment, and the start of the next."""
+
     def __init__(self) -> None:
         self.segments: list[list[tuple[Any, Any]]] = [[]]
 

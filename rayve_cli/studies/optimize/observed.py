@@ -1,109 +1,74 @@
-"""What a loss can look at, and how its gradient goes back to the fields and the tallies."""
-
-from dataclasses import dataclass, fields, replace
+"""From the engine's fields and budgets to what a loss can look at, and the way back for its gradient."""
 
 import numpy as np
 
-from rayve_cli.engine import solve
-from rayve_cli.engine.device.threads import engine_call
-from rayve_cli.engine.solve import analyzed, intensity
-from rayve_cli.engine.system import System
-from rayve_cli.engine.window import Window
-from rayve_cli.studies.simulate import Setup, fields_again, ideal_peak, pixel_means
+from rayve_cli.engine import api as engine
+from rayve_cli.engine.api import PowerBudget, Setup, Solved
+from rayve_cli.optics.polarization import analyzed, intensity
+from rayve_cli.spec.losses.observed import Observed
+from rayve_cli.studies.camera import Camera
 
 
-@dataclass
-class Observed:
-    """Arrays [angle, wavelength, …], in the sensor's axes. The same class holds a loss's gradient by each."""
+def observe(setup: Setup, camera: Camera, fields: list[np.ndarray], budgets: list[PowerBudget]) -> Observed:
+    """`fields` are [PSF, state, y, x, 3], for each of the camera's windows."""
+    analyzer, centers = setup.spec.sensor.analyzer, camera.centers
+    passed = analyzed(fields[0], analyzer)
+    fine_psf = intensity(passed).astype(float)
+    each = {
+        "E": passed[:, :, centers, centers],
+        "psf": camera.pixel_means(intensity(analyzed(fields[1], analyzer)))
+        if camera.nodes
+        else fine_psf[:, centers, centers],
+        "fine_E": fields[0],
+        "fine_psf": fine_psf,
+        "ideal_peak": np.array([budget.ideal_peak for budget in budgets]),
+        "whole": np.array([budget.on_sensor for budget in budgets]),
+        "throughput": np.array([budget.throughput for budget in budgets]),
+    }
+    by_field = {name: part.reshape(setup.spec.source.field_count, -1, *part.shape[1:]) for name, part in each.items()}
+    return Observed(**by_field, lens_power=np.array(setup.prescription.paraxial.power))
 
-    E: np.ndarray  # [state, y, x, 3] at the pixels
-    psf: np.ndarray
-    fine_fields: np.ndarray  # on the finer grid, before any analyser
-    fine_psf: np.ndarray
-    ideal: np.ndarray  # the peak without aberration
-    whole: np.ndarray  # ∫psf dA over an endless sensor
-    throughput: np.ndarray
-    power: np.ndarray  # of the lens, per mm; one number
 
-    def zeros(self) -> "Observed":
-        return Observed(*(np.zeros_like(getattr(self, one.name)) for one in fields(self)))
+def observe_back(
+    setup: Setup, camera: Camera, fields: list[np.ndarray], budgets: list[PowerBudget], of: Observed
+) -> tuple[list[np.ndarray], list[PowerBudget]]:
+    """The gradients of `fields` and of `budgets`."""
+    analyzer, centers = setup.spec.sensor.analyzer, camera.centers
 
-    def at(self, angle: int, wavelength: int) -> "Observed":
-        """Views of one PSF's arrays."""
-        return replace(
-            self, **{name: part[angle, wavelength, ...] for name, part in vars(self).items() if name != "power"}
+    def by_psf(part: np.ndarray) -> np.ndarray:
+        return part.reshape(-1, *part.shape[2:])
+
+    def through_intensity(of_psf: np.ndarray, values: np.ndarray) -> np.ndarray:
+        states = values.shape[1]
+        return analyzed(values, analyzer) * (of_psf[:, None, ..., None] * (2 / states)).astype(np.float32)
+
+    of_fine_psf, of_nodes = by_psf(of.fine_psf).copy(), []
+    if camera.nodes:
+        of_nodes = [through_intensity(np.kron(by_psf(of.psf), np.outer(camera.weights, camera.weights)), fields[1])]
+    else:
+        of_fine_psf[:, centers, centers] += by_psf(of.psf)
+    of_grid = by_psf(of.fine_E) + through_intensity(of_fine_psf, fields[0])
+    of_grid[:, :, centers, centers] += analyzed(by_psf(of.E), analyzer)
+
+    each = zip(budgets, by_psf(of.throughput), by_psf(of.whole), by_psf(of.ideal_peak))
+    of_budgets = [
+        PowerBudget(
+            entering=-of_throughput * budget.throughput / budget.entering,
+            leaving=of_throughput / budget.entering,
+            on_sensor=of_whole,
+            ideal_peak=of_ideal,
         )
+        for budget, of_throughput, of_whole, of_ideal in each
+    ]
+    return [of_grid, *of_nodes], of_budgets
 
 
-class Camera:
-    """The points at which fields are needed: a grid that holds the pixels' centres, and any within the pixels."""
-
-    def __init__(self, setup: Setup, fine: bool) -> None:
-        sensor, times = setup.system.lens.sensor, setup.oversampling if fine else 1
-        self.pixels, self.grid, self.analyzer = setup.window, setup.window.finer(times), sensor.analyzer
-        self.rule = setup.pixel_rule() if sensor.integrate else None
-        self.centers = (..., *(slice(times // 2, None, times),) * 2)
-
-    @property
-    def windows(self) -> list[Window]:
-        return [self.grid, self.rule[0]] if self.rule else [self.grid]
-
-    def observe(self, setup: Setup, found: list[np.ndarray], tallies: np.ndarray) -> Observed:
-        """`found` has the fields [view, state, y, x, 3] of each window."""
-        system = setup.system
-        passed = analyzed(found[0], self.analyzer)
-        fine_psf = intensity(passed).astype(float)
-        psf = (
-            pixel_means(intensity(analyzed(found[1], self.analyzer)), self.rule[1])
-            if self.rule
-            else fine_psf[self.centers]
-        )
-        ideal = np.array([ideal_peak(system, view, tally) for view, tally in zip(setup.views, tallies)])
-        parts = [passed[*self.centers, :], psf, found[0], fine_psf, ideal, tallies[:, 2], tallies[:, 1] / tallies[:, 0]]
-        shaped = [part.reshape(len(system.sources), -1, *part.shape[1:]) for part in parts]
-        return Observed(*shaped, np.array(lens_power(system)))  # type: ignore[call-arg]
-
-    def pullback(
-        self, seen: Observed, of: Observed, found: list[np.ndarray], tallies: np.ndarray
-    ) -> tuple[list[np.ndarray], np.ndarray]:
-        """The gradients of `found` and of `tallies`."""
-
-        def flat(part: np.ndarray) -> np.ndarray:
-            return part.reshape(-1, *part.shape[2:])
-
-        def through_intensity(of_psf: np.ndarray, values: np.ndarray) -> np.ndarray:
-            return analyzed(values, self.analyzer) * (of_psf[:, None, ..., None] * (2 / values.shape[1])).astype(
-                np.float32
-            )
-
-        of_fine, of_dense = flat(of.fine_psf).copy(), []
-        if self.rule:
-            of_dense = [through_intensity(np.kron(flat(of.psf), np.outer(self.rule[1], self.rule[1])), found[1])]
-        else:
-            of_fine[self.centers] += flat(of.psf)
-        of_fields = flat(of.fine_fields) + through_intensity(of_fine, found[0])
-        of_fields[*self.centers, :] += analyzed(flat(of.E), self.analyzer)
-
-        of_tallies, in_phase = np.zeros_like(tallies), tallies[:, 4:]
-        of_tallies[:, 0] = -flat(of.throughput * seen.throughput) / tallies[:, 0]
-        of_tallies[:, 1], of_tallies[:, 2] = flat(of.throughput) / tallies[:, 0], flat(of.whole)
-        of_tallies[:, 4:] = (
-            in_phase * (2 * np.nan_to_num(flat(of.ideal * seen.ideal)) / ((in_phase**2).sum(1) + 1e-300))[:, None]
-        )
-        return [of_fields, *of_dense], of_tallies
-
-    @engine_call
-    def afresh(self, setup: Setup) -> tuple[Observed, list[solve.Solved]]:
-        """By refinement to the tolerance, as `simulate` does it."""
-        solved = list(solve.solve(setup.system, setup.views, self.grid))
-        found = [np.array([one.fields for one in solved])]
-        if self.rule:
-            dense = [
-                fields_again(setup.system, view, one, self.grid, self.rule[0]) for view, one in zip(setup.views, solved)
-            ]
-            found.append(np.array(dense))
-        return self.observe(setup, found, np.array([one.tally for one in solved])), solved
-
-
-def lens_power(system: System) -> float:
-    return float(-system.optics.leaving[-1, 1, 0])
+@engine.engine_call
+def observe_afresh(setup: Setup, camera: Camera) -> tuple[Observed, list[Solved]]:
+    """By refinement to the tolerance, as `simulate` does it."""
+    solved = list(engine.solve(setup, camera.grid))
+    fields = [np.array([one.fields for one in solved])]
+    if camera.nodes:
+        again = [engine.fields_again(setup, n, one, camera.grid, camera.nodes) for n, one in enumerate(solved)]
+        fields.append(np.array(again))
+    return observe(setup, camera, fields, [one.budget for one in solved]), solved

@@ -7,24 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.compiler import compile_lens
-from rayve_cli.engine.solve import intensity
 from rayve_cli.files import replacing
+from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.polarization import intensity
+from rayve_cli.optics.structure import Treatment
 from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import PSFS, Dataset
 from rayve_cli.results.metrics import true_peak
-from rayve_cli.spec.job import Job, SpotLoss
+from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens, as_data
+from rayve_cli.spec.losses.base import PsfLoss
+from rayve_cli.spec.losses.match import AXES, Match
+from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.spec.write import as_yaml, lens_text
+from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import describe
 from rayve_cli.studies.optimize.losses import Losses
-from rayve_cli.studies.optimize.observed import Camera, Observed
+from rayve_cli.studies.optimize.observed import observe_afresh
 from rayve_cli.studies.optimize.variables import Space
 from rayve_cli.studies.simulate import set_up
 
 
 @dataclass
 class Score:
+    """A lens by a fresh simulation."""
+
     figures: dict[str, float]
     camera: Camera
     seen: Observed
@@ -39,11 +46,12 @@ def _afresh(lens: Lens) -> tuple[Camera, Observed, float]:
         ("solver", "seed"): (solver.seed + 1) % 2**32,
         ("solver", "density"): solver.density and 1.5 * solver.density,
     }
-    if not compile_lens(lens).has_waves:  # a wave's first two levels already go beyond the training's
+    # A wave's first two levels already go beyond the training's.
+    if all(one.treatment is not Treatment.WAVE for one in analyze(lens).structures):
         finer["solver", "tolerance"] = max(solver.tolerance / 3, 1e-5)
     setup = set_up(lens.changed(finer))
-    camera = Camera(setup, fine=True)
-    seen, solved = camera.afresh(setup)
+    camera = Camera.of(setup)
+    seen, solved = observe_afresh(setup, camera)
     return camera, seen, max(one.error for one in solved)
 
 
@@ -52,21 +60,21 @@ def score(job: Job, lens: Lens, start: Score | None) -> Score:
     terms = Losses(job, lens, camera, start.seen if start else seen).terms(seen, seen.zeros())
     names = [f"loss {n}: {loss.type}" if len(terms) > 1 else "loss" for n, loss in enumerate(job.losses)]
     figures = {"loss": terms.sum()} | dict(zip(names, terms))
-    each = seen.fine_fields.reshape(-1, *seen.fine_fields.shape[2:])
-    figures["strehl"] = np.mean([true_peak(one, intensity(one)).value for one in each] / seen.ideal.ravel())
+    each = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:])
+    figures["strehl"] = np.mean([true_peak(one, intensity(one)).value for one in each] / seen.ideal_peak.ravel())
     figures["window_fraction"] = np.mean(seen.fine_psf.sum((2, 3)) * camera.grid.x.pitch**2 / seen.whole)
     figures["throughput"] = seen.throughput.mean()
     powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
-    for component in {getattr(loss, "component", "psf") for loss in job.losses} - {"psf"}:
-        figures[f"share of the power in E{component[1]}"] = powers["xyz".index(component[1])] / powers.sum()
+    for component in {loss.component for loss in job.losses if isinstance(loss, Match)} - {"psf"}:
+        figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
     untrained = None
     if job.report_angles:
         other = lens.changed({("source", "angles"): [list(pair) for pair in job.report_angles]})
         elsewhere, untrained, _ = _afresh(other)
         losses = Losses(job, other, elsewhere, start.untrained if start and start.untrained else untrained)
         for (name, loss), (n, (polar, azimuth)) in product(zip(names, job.losses), enumerate(job.report_angles)):
-            if isinstance(loss, SpotLoss) and not loss.angles:
-                value = losses.at_angle(loss, untrained, untrained.zeros(), n)
+            if isinstance(loss, PsfLoss) and not loss.angles:
+                value = loss.at_field(losses.setting, untrained, untrained.zeros(), n)
                 figures[f"{name} at {polar:g}°, {azimuth:g}° (untrained)"] = value
     figures["error_estimate"] = error
     warnings = [one for one in describe(lens)["warnings"] if "undersampled" not in one]

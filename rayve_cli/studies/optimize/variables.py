@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine import pilot
-from rayve_cli.engine.compiler import compile_lens
-from rayve_cli.engine.placement import place
-from rayve_cli.errors import InputError
-from rayve_cli.optics import paraxial, structure
+from rayve_cli.optics import structure
+from rayve_cli.optics.structure import PatternKey
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.job import Variable, keys_of
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.maps import DataFile
-from rayve_cli.spec.patterns import Pixels
+from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.spec.task import value_at, with_values
-from rayve_cli.studies.simulate import Setup
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,12 @@ class Slot:
     @property
     def is_map(self) -> bool:
         return self.start.ndim == 2
+
+    @property
+    def pattern_key(self) -> PatternKey:
+        """Of a map."""
+        _, surface, key = self.key
+        return int(surface), str(key)
 
     @property
     def name(self) -> str:
@@ -66,10 +68,18 @@ class Slot:
         return value if self.is_map else float(value)
 
 
+@dataclass(frozen=True)
 class Space:
-    def __init__(self, lens: Lens, entries: Sequence[Variable]) -> None:
-        self.slots: list[Slot] = []
-        self.size, pins = 0, dict[Key, Any]()
+    """All the variables of a lens."""
+
+    base: Lens  # with each varied map as plain values
+    slots: tuple[Slot, ...]
+
+    @staticmethod
+    def of(lens: Lens, entries: Sequence[Variable]) -> "Space":
+        """With units of 1, until it is `calibrated`."""
+        slots: list[Slot] = []
+        size, pins = 0, dict[Key, Any]()
         for number, entry in enumerate(entries):
             for key in keys_of(entry, lens):
                 value = value_at(lens, key)
@@ -77,15 +87,22 @@ class Space:
                     pins |= {(*key, "scale"): 1.0, (*key, "offset"): 0.0, (*key, "shape"): None}
                     pins[*key, "file"] = DataFile("map.npy", {"values": value.values})
                     if value.interpolation == "auto":
-                        stepped = entry.levels or _is_stepped(lens, key)
+                        stepped = entry.levels or structure.is_stepped(lens, int(key[1]), str(key[2]))
                         pins[*key, "interpolation"] = "steps" if stepped else "smooth"
                 start = np.array(
                     value.values if isinstance(value, Pixels) else 1 / value if key[-1] == "roc" else value.real, float
                 )
-                self.slots.append(Slot(number, entry, key, start, slice(self.size, self.size + start.size)))
-                self.size += start.size
-        self.base = lens.changed(pins)
-        self.base = self.lens(np.zeros(self.size), self.scalars)
+                slots.append(Slot(number, entry, key, start, slice(size, size + start.size)))
+                size += start.size
+        pinned = Space(lens.changed(pins), tuple(slots))
+        return replace(pinned, base=pinned.lens(np.zeros(size), pinned.scalars))
+
+    def changed(self, changes: dict[Key, Any]) -> "Space":
+        return replace(self, base=self.base.changed(changes))
+
+    @property
+    def size(self) -> int:
+        return self.slots[-1].place.stop
 
     @property
     def scalars(self) -> list[Slot]:
@@ -96,8 +113,8 @@ class Space:
         return [slot for slot in self.slots if slot.is_map]
 
     @property
-    def free(self) -> frozenset[tuple[int, str]]:
-        return frozenset((int(slot.key[1]), str(slot.key[2])) for slot in self.maps)
+    def free(self) -> frozenset[PatternKey]:
+        return frozenset(slot.pattern_key for slot in self.maps)
 
     def lens(self, vector: np.ndarray, slots: list[Slot] | None = None) -> Lens:
         changes: dict[Key, Any] = {}
@@ -131,63 +148,3 @@ class Space:
                 total += weight * float((steps**2).sum())
                 gradient[slot.place] -= 2 * weight * np.diff(steps, axis=axis, prepend=0, append=0).ravel()
         return total, gradient
-
-    def calibrate(self, setup: Setup) -> None:
-        """Find each variable's unit from the rays of the starting lens."""
-        system, lens = setup.system, setup.system.lens
-        for n, slot in enumerate(self.slots):
-            if not slot.is_map:
-                self.slots[n] = replace(slot, unit=self._unit(slot, setup))
-                continue
-            number, key = int(slot.key[1]), str(slot.key[2])
-            microns = value_at(lens, slot.key).wvln0 if key == "phase" else lens.source.wavelengths[0]
-            delay = abs(structure.delay_per_unit(lens, system.optics, number, key, microns))
-            share = np.pi * (system.structures[number].footprint / value_at(lens, slot.key).size) ** 2
-            self.slots[n] = replace(
-                slot, unit=2 * np.pi / (delay or 1e4), lit=max(1.0, min(share, 1) * slot.start.size)
-            )
-
-    def _unit(self, slot: Slot, setup: Setup) -> float:
-        """Nudge it ever harder until the rays' complex contributions to the windows' centres change."""
-        views = setup.views[:: max(1, len(setup.views) // 6)]
-        size = abs(float(slot.start))
-
-        def contributions(change: float) -> list[np.ndarray]:
-            vector = np.zeros(self.size)
-            vector[slot.place] = change
-            system = place(compile_lens(self.lens(vector, [slot]), structures=setup.system.structures))
-            system.longest_ghost, found = setup.system.longest_ghost, []
-            for view in views:
-                k0 = 2e3 * np.pi / system.lens.source.wavelengths[view.beams[0].light.wavelength]
-                beams = [pilot.fly(system, [beam.light], [beam.outline])[0] for beam in view.beams[:3]]
-                sizes = [
-                    np.sqrt(b.area / (first.power.sum() or 1)) for b, first in zip(beams, view.beams)
-                ]  # faint routes count alike
-                found.append(
-                    np.ravel(
-                        [
-                            b.field * size * np.exp(-1j * k0 * b.to_center[-1, : pilot.RAYS])
-                            for b, size in zip(beams, sizes)
-                        ]
-                    )
-                )
-            return found
-
-        before, change = contributions(0.0), size * 1e-8 or 1e-30
-        while change < 0.1 * (size or 10):
-            try:
-                after = contributions(change)
-            except InputError:
-                break
-            # What is left once the best piston is taken out.
-            rests = [b * np.exp(-1j * np.angle(np.vdot(a, b))) - a for a, b in zip(before, after)]
-            radians = np.sqrt(np.mean([np.vdot(r, r).real / (np.vdot(a, a).real or 1) for r, a in zip(rests, before)]))
-            if radians > 1e-4:
-                longest = np.ptp(setup.system.optics.z) if slot.key[-1] == "d_next" else np.inf
-                return float(min(change * 2 * np.pi / radians, longest or np.inf))
-            change *= 100
-        return 0.1 * (size or 1.0)  # it moves no path, as an aperture's radius does not
-
-
-def _is_stepped(lens: Lens, key: Key) -> bool:
-    return structure.is_stepped(lens, paraxial.first_order(lens), int(key[1]), str(key[2]))

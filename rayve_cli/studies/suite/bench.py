@@ -70,6 +70,6 @@ class Bench:
         if self.plots:
             from rayve_cli.results.plot_check import draw_comparison
 
-            spots = np.hstack([beam.landing(self.setup.system)[:, beam.passes] for beam in self.setup.views[0].beams])
+            spots = self.setup.spot_diagram(0)
             path = self.plots / f"{self.case}_{name}.png"
             draw_comparison(f"{self.case}: {name}", ours, reference, spots, self.setup.window.x.pitch, path)

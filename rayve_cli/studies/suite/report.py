@@ -4,8 +4,8 @@ import platform
 from collections import Counter
 from typing import Any
 
+from rayve_cli.engine.device.state import GpuState
 from rayve_cli.results.hdf5 import versions
-from rayve_cli.studies.devices import GpuState
 
 SHOWN_MISSES = 4
 

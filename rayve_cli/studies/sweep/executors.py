@@ -15,13 +15,13 @@ from typing import Any
 
 from rayve_cli.errors import InputError, RunError
 from rayve_cli.spec.lens import Lens
-from rayve_cli.studies.sweep.point import Outcome
+from rayve_cli.studies.sweep.point import PointOutcome
 
-Work = Callable[[Lens, str, Any], Outcome]
+Work = Callable[[Lens, str, Any], PointOutcome]
 Items = Iterable[tuple[int, Any]]
-Results = Iterator[tuple[int, Outcome]]
+Results = Iterator[tuple[int, PointOutcome]]
 
-LOST = Outcome(failure="the worker died each time it took this point; it may have run out of memory")
+LOST = PointOutcome(failure="the worker died each time it took this point; it may have run out of memory")
 
 
 class InProcess:
@@ -96,7 +96,7 @@ class Pool(InProcess):
                 yield from ((number, self._alone(work, lens, item)) for number, item in running.values())
                 running.clear()
 
-    def _alone(self, work: Work, lens: Lens, item: Any) -> Outcome:
+    def _alone(self, work: Work, lens: Lens, item: Any) -> PointOutcome:
         for _ in range(2):
             try:
                 return self._submit(work, lens, self.device, item).result()
@@ -120,7 +120,7 @@ def _engine_thread() -> futures.ThreadPoolExecutor:
 _first_use = threading.Lock()
 
 
-def on_dask_worker(work: Work, *arguments: Any) -> Outcome:
+def on_dask_worker(work: Work, *arguments: Any) -> PointOutcome:
     """A Dask worker has many threads, and the engine wants to stay on one."""
     with _first_use:
         thread = _engine_thread()

@@ -13,13 +13,13 @@ from rayve_cli.spec.task import with_values
 
 
 @dataclass
-class Outcome:
+class PointOutcome:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     failure: str = ""
 
 
-def frame(lens: Lens, device: str, candidates: list[dict[Key, Any]]) -> Outcome:
+def frame(lens: Lens, device: str, candidates: list[dict[Key, Any]]) -> PointOutcome:
     """The back end, and the widest window that any of the candidates would choose."""
     from rayve_cli.engine.device import backend
 
@@ -32,10 +32,10 @@ def frame(lens: Lens, device: str, candidates: list[dict[Key, Any]]) -> Outcome:
             windows.append((window.x.reach, window.x.count, window.y.count, window.x.pitch))
         except (InputError, RunError):  # the point will say so itself
             continue
-    return Outcome({"backend": np.array(name), "window": np.array(max(windows, default=(0, 64, 64, 1e-3))[1:])})
+    return PointOutcome({"backend": np.array(name), "window": np.array(max(windows, default=(0, 64, 64, 1e-3))[1:])})
 
 
-def simulate_point(lens: Lens, device: str, work: tuple[dict[Key, Any], list[str]]) -> Outcome:
+def simulate_point(lens: Lens, device: str, work: tuple[dict[Key, Any], list[str]]) -> PointOutcome:
     from rayve_cli.engine.device import backend
 
     backend.select(device, lens.needs_scene)
@@ -49,6 +49,6 @@ def simulate_point(lens: Lens, device: str, work: tuple[dict[Key, Any], list[str
             light |= dict(zip(("polar", "azimuth"), np.transpose(lens.source.angles)))
         result = run(lens)
     except (InputError, RunError, MemoryError) as error:
-        return Outcome(light, failure=" ".join(str(error).split()) or "out of memory")
+        return PointOutcome(light, failure=" ".join(str(error).split()) or "out of memory")
     found = hdf5.scales(result) | hdf5.datasets(result) | hdf5.point_datasets(result)
-    return Outcome({name: np.asarray(found[name].values) for name in names if name in found}, result.warnings)
+    return PointOutcome({name: np.asarray(found[name].values) for name in names if name in found}, result.warnings)

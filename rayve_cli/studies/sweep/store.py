@@ -19,7 +19,7 @@ from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import Dataset
 from rayve_cli.results.result import Result
 from rayve_cli.spec.study import Points
-from rayve_cli.studies.sweep.point import Outcome
+from rayve_cli.studies.sweep.point import PointOutcome
 
 WAITING, DONE, FAILED = 0, 1, 2
 _IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves")
@@ -118,7 +118,7 @@ class Store:
         self.stream.seek(offset + first * size * dtype.itemsize)
         return np.frombuffer(self.stream.read(count * size * dtype.itemsize), dtype).reshape(count, *shape)
 
-    def write(self, number: int, outcome: Outcome) -> None:
+    def write(self, number: int, outcome: PointOutcome) -> None:
         arrays = dict(outcome.arrays)
         for name, orders in self.orders.items():
             if name in arrays:  # each point lists the orders that matter to it

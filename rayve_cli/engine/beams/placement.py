@@ -1,0 +1,114 @@
+"""Placing the light, the sensor and the windows."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rayve_cli.engine.beams.exit_pupil import exit_pupils
+from rayve_cli.engine.beams.main_beams import main_beams
+from rayve_cli.engine.beams.outline import aim_at
+from rayve_cli.engine.kernels.bare_rays import RayTracer
+from rayve_cli.engine.lens.compiled import CompiledLens
+from rayve_cli.engine.lens.placed import PlacedLens, Placement
+from rayve_cli.optics.chief_rays import field_sources
+from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.sources import Sources
+
+if TYPE_CHECKING:
+    from rayve_cli.engine.lens.scene import Scene
+
+FOCUSING_STEPS = 2  # the fit is linear in the shift, and a second step takes in what that leaves
+ALONG_BEAM = 1e-3  # the cosine below which a sensor is a section along the beam, with no spot on it
+
+
+def place(compiled: CompiledLens) -> PlacedLens:
+    prescription = compiled.prescription
+    lens = _with_sensor(compiled, _scene(compiled), prescription.arrangement.sensor, None)
+    for _ in range(FOCUSING_STEPS if compiled.spec.sensor.focus == "best" else 0):
+        distance = prescription.sensor_distance(lens.placement.sensor) + _way_to_best_focus(lens)
+        lens = _with_sensor(compiled, lens.scene, prescription.focused(distance), lens.placement.sources)
+    return lens
+
+
+def _scene(compiled: CompiledLens) -> "Scene | None":
+    if not compiled.spec.needs_scene:
+        return None
+    from rayve_cli.engine.lens.scene import build_scene
+
+    return build_scene(compiled)
+
+
+def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, sources: Sources | None) -> PlacedLens:
+    """`sources` are those of an earlier placement, if there was one."""
+    chiefs = compiled.chiefs
+    landings = chiefs.landings(sensor)
+    placement = Placement(
+        sources=sources or chiefs.fields.sources,
+        chiefs=chiefs.fields.launch,
+        sensor=sensor,
+        centers=np.tile(sensor.origin, (len(landings), 1)),
+        exit_pupils=exit_pupils(compiled, sensor),
+    )
+    if compiled.spec.meshed:  # the host's chief rays have passed the meshes by
+        smooth = PlacedLens(compiled.without_fine_patterns(), placement, scene)
+        sources = sources or field_sources(compiled.prescription, lambda trial: _through_meshes(smooth, trial)[1])
+        launch, landings = _through_meshes(smooth, sources)
+        placement = replace(placement, sources=sources, chiefs=launch)
+    centers = _window_centers(compiled, placement, landings)
+    missing = np.isnan(centers[:, 0])
+    placement = replace(placement, centers=np.where(missing[:, None], sensor.origin, centers))
+    if missing.any() and abs(sensor.z @ placement.exit_pupils.normal[0]) > ALONG_BEAM:
+        shifts = _middles_of_light(PlacedLens(compiled, placement, scene))
+        placement = replace(placement, centers=placement.centers + missing[:, None] * shifts)
+    return PlacedLens(compiled, placement, scene)
+
+
+def _through_meshes(lens: PlacedLens, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
+    """The chief rays' launch coordinates, and their landings or NaN."""
+    lens = replace(lens, placement=replace(lens.placement, sources=sources))
+    keys = [lens.compiled.main_key(field, 0) for field in range(len(sources))]
+    launch = aim_at(lens, keys, lens.spec.stop)
+    rays, sensor = RayTracer(lens, keys)(np.nan_to_num(launch)), lens.placement.sensor
+    landings = FlatSurface(sensor.origin, sensor.z).crossing(rays.point, rays.direction)
+    arrives = rays.intact & ~np.isnan(launch[:, 0])
+    return np.nan_to_num(launch), np.where(arrives[:, None], landings, np.nan)
+
+
+def _window_centers(compiled: CompiledLens, placement: Placement, landings: np.ndarray) -> np.ndarray:
+    """[field, 3]; NaN where a chief ray is wanted and there is none."""
+    spec, prescription, sensor = compiled.spec, compiled.prescription, placement.sensor
+    if spec.sensor.center == "chief":
+        return landings
+    if spec.sensor.center == "ftan":
+        paraxial = prescription.paraxial
+        if spec.meshed or not np.isfinite(paraxial.efl):
+            raise spec.error(("sensor", "center"), "f·tanθ needs a lens with a paraxial focal length")
+        scale = paraxial.efl
+        if paraxial.vergence:
+            scale = paraxial.chief_height(spec.stop, prescription.sensor_distance(sensor))
+        direction = placement.sources.direction
+        shifts = scale * direction[:, :2] / direction[:, 2:]
+    else:
+        shifts = np.tile(spec.sensor.center, (len(landings), 1))
+    return np.asarray(sensor.origin + shifts @ sensor.axes[:2])
+
+
+def _middles_of_light(lens: PlacedLens) -> np.ndarray:
+    """[field, 3], from the windows' centres."""
+    middles = [np.average(beam.landing, axis=1, weights=beam.area * beam.passes) for beam in main_beams(lens, [0])]
+    return np.asarray(np.array(middles) @ lens.placement.sensor.axes[:2])
+
+
+def _way_to_best_focus(lens: PlacedLens) -> float:
+    """Along the last frame's z, to the point from which the first beam's wavefront departs least from a sphere."""
+    beam, index = main_beams(lens, [0])[0], lens.compiled.sensor_indices[0]
+    to_center = lens.placement.centers[0, :, None] - beam.point
+    path = beam.path + index * (to_center * beam.direction).sum(0)
+    path -= path[beam.passes].mean()
+    weights = np.sqrt(beam.area * beam.passes)
+    design = np.vstack([index * beam.direction, np.ones_like(path)]) * weights  # a shift in x, y and z; a piston
+    solution, _, rank, _ = np.linalg.lstsq(design.T, -path * weights, rcond=1e-10)
+    if rank < len(design):
+        raise lens.spec.error(("sensor", "focus"), "this lens forms no image")
+    return float(solution[:3] @ lens.compiled.prescription.arrangement.last_frame.z)

@@ -1,0 +1,203 @@
+"""A few hundred rays through a beam, read back to the host to plan its sampling and its sum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import drjit as dr
+import numpy as np
+
+from rayve_cli.engine.beams.chunks import NEVER_REFLECTS, chunks
+from rayve_cli.engine.beams.lazy_list import pages
+from rayve_cli.engine.beams.outline import Outline
+from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed, Quadrature, gauss_legendre, polar
+from rayve_cli.engine.beams.window import Window, extra_distance
+from rayve_cli.engine.device.arrays import Real
+from rayve_cli.engine.device.memory import in_chunks_that_fit
+from rayve_cli.engine.kernels.shoot import BUDGET, ExitRays, shooter
+from rayve_cli.engine.lens.keys import BeamKey
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.physics.currents import Currents, flat
+from rayve_cli.engine.physics.layout import MOST_BEAMS
+
+SPOKES = 32
+_NODES, _WEIGHTS = gauss_legendre(9)
+RINGS, RING_WEIGHTS = np.append(_NODES, 1 - 1e-3), np.append(_WEIGHTS, 0)  # and one on the rim, of no weight
+SURVEY_RAYS = SPOKES * len(RINGS)
+WALKS = 24  # times over that the rays are sent when they branch at random; the first time, none reflects
+NO_EMITTER = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyedCurrents:
+    """[..., emission, ray]. On a walk there are more rays than SURVEY_RAYS."""
+
+    direction: np.ndarray
+    nearness: np.ndarray
+    emitter: np.ndarray  # its number within the beam, or NO_EMITTER
+    path: np.ndarray  # from the source of light to the window's centre
+
+    @property
+    def live(self) -> np.ndarray:
+        return np.asarray(self.emitter != NO_EMITTER)
+
+    def __getitem__(self, rays: slice) -> "SurveyedCurrents":
+        return SurveyedCurrents(**{name: part[..., rays] for name, part in vars(self).items()})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SurveyedBeam:
+    """A beam's outline, and what its survey rays found. Arrays end in [ray]: spoke by spoke, ring by ring."""
+
+    key: BeamKey
+    outline: Outline
+    k0: float
+    sensor_k: float
+    budget: np.ndarray  # a row of BUDGET
+    launch: np.ndarray  # [2, ray]
+    area: np.ndarray
+    # After the last surface:
+    point: np.ndarray
+    direction: np.ndarray
+    path: np.ndarray  # with the caustics' phase as a length
+    caustics: np.ndarray
+    fields: np.ndarray  # [state, 3, ray], with the source's amplitude
+    passes: np.ndarray
+    landing: np.ndarray  # [2, ray]: on the sensor, from the window's centre
+    currents: SurveyedCurrents
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        return np.asarray(self.area * (np.abs(self.fields) ** 2).sum(1).mean(0))
+
+    @property
+    def exit_currents(self) -> SurveyedCurrents:
+        """[..., ray]: of the last emission, for the rays that never reflect."""
+        return SurveyedCurrents(**{name: part[..., -1, :SURVEY_RAYS] for name, part in vars(self.currents).items()})
+
+    def phase_slopes(self, window: Window) -> tuple[float, float]:
+        """The integrand's steepest phase slope at any pixel: over a spoke, and per radian of azimuth."""
+        if window not in self._slopes:
+            currents = self.currents[:SURVEY_RAYS]
+            x, y = window.corners.T[..., None, None]
+            phase = self.k0 * currents.path + self.sensor_k * extra_distance(
+                currents.direction, currents.nearness, x, y
+            )
+            phase = np.where(currents.live, phase, np.nan).reshape(-1, SPOKES, len(RINGS))
+            radial = np.abs(np.diff(phase, axis=2)) / np.diff(RINGS)
+            around = np.abs(phase - np.roll(phase, 1, axis=1)) * (SPOKES / (2 * np.pi))
+            self._slopes[window] = _greatest(radial), _greatest(around)
+        return self._slopes[window]
+
+    @cached_property
+    def _slopes(self) -> dict[Window, tuple[float, float]]:
+        return {}
+
+
+def _greatest(values: np.ndarray) -> float:
+    return float(np.fmax.reduce(values, axis=None, initial=0))
+
+
+def survey(lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline]) -> list[SurveyedBeam]:
+    """Of beams that share a layout."""
+
+    def attempt(size: int) -> list[SurveyedBeam]:
+        batches = zip(pages(keys, size), pages(outlines, size))
+        return [beam for some, their_outlines in batches for beam in _survey(lens, some, their_outlines)]
+
+    return in_chunks_that_fit(attempt, MOST_BEAMS, least=1)
+
+
+def _points(outline: Outline, walks: bool) -> LaunchPoints:
+    step = 2 * np.pi / SPOKES
+    points = polar(outline, np.arange(SPOKES) * step, np.full(SPOKES, step), RINGS, RING_WEIGHTS)
+    if not walks:
+        return points
+    again = SURVEY_RAYS * (WALKS - 1)
+    chances = np.random.default_rng(0).random(again) ** 4  # mostly small, so that even weak reflections are met
+    return replace(
+        points[np.tile(np.arange(SURVEY_RAYS), WALKS)],
+        area=np.append(points.area, np.zeros(again)),
+        chance=np.append(np.full(SURVEY_RAYS, NEVER_REFLECTS), chances),
+    )
+
+
+def _survey(lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline]) -> list[SurveyedBeam]:
+    layout, tables, compiled = lens.layout(keys[0]), lens.tables(keys), lens.compiled
+    rules = [Listed(_points(outline, layout.walks)) for outline in outlines]
+    beams = []
+    for chunk in chunks(lens.spec, zip(keys, rules)):
+        budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
+        emitted, budgets, rays = shooter(layout, True)(tables, chunk.rays, budgets, lens.scene)
+        budgets = budgets.numpy().reshape(-1, BUDGET.width)
+        currents = _currents(emitted, rays, layout.emitters, chunk.count)
+        point, direction = _read(rays.point, chunk.count), _read(rays.direction, chunk.count)
+        path, caustics, passes = _read([rays.path, rays.caustics, rays.passes], chunk.count)
+        parts = _read([*flat(rays.fields), *chunk.rays.envelope], chunk.count)
+        *components, envelope = parts[::2] + 1j * parts[1::2]
+        fields = np.where(passes > 0, np.reshape(components, (layout.states, 3, -1)) * envelope, 0)
+        for run in chunk.runs:
+            key, points, direct = keys[run.beam], rules[run.beam].all, slice(run.first, run.first + SURVEY_RAYS)
+            k0 = float(compiled.k0[key.wavelength])
+            beam = SurveyedBeam(
+                key=key,
+                outline=outlines[run.beam],
+                k0=k0,
+                sensor_k=float(compiled.sensor_k[key.wavelength]),
+                budget=budgets[run.beam],
+                launch=np.array([points.x[:SURVEY_RAYS], points.y[:SURVEY_RAYS]]),
+                area=points.area[:SURVEY_RAYS],
+                point=point[:, direct],
+                direction=direction[:, direct],
+                path=path[direct] - caustics[direct] * (np.pi / 2 / k0),
+                caustics=caustics[direct],
+                fields=fields[..., direct],
+                passes=passes[direct] > 0,
+                landing=_landing(lens, key, point[:, direct], direction[:, direct]),
+                currents=currents[run.rays],
+            )
+            beams.append(beam)
+    return beams
+
+
+def _read(arrays: Sequence[Real], count: int) -> np.ndarray:
+    """[array, ray]. A constant comes from the device as one number."""
+    values = np.empty((len(arrays), count))
+    for row, array in zip(values, arrays):
+        row[:] = array.numpy()
+    return values
+
+
+def _currents(emitted: list[Currents], rays: ExitRays, emitters: int, count: int) -> SurveyedCurrents:
+    live = _read([one.live for one in emitted], count) > 0
+    emitter = _read([one.emitter for one in emitted], count).astype(int) % emitters
+    return SurveyedCurrents(
+        direction=np.stack([_read(one.dipoles.direction, count) for one in emitted], axis=1),
+        nearness=_read([one.dipoles.nearness for one in emitted], count),
+        emitter=np.where(live, emitter, NO_EMITTER),
+        path=_read(rays.to_center, count),
+    )
+
+
+def _landing(lens: PlacedLens, key: BeamKey, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    axes = lens.placement.sensor.axes
+    start, along = axes @ (point - lens.placement.centers[key.field, :, None]), axes @ direction
+    closing = np.where(np.abs(along[2]) < 1e-6, 1e-6, along[2])  # a ray along the sensor lands far away
+    return np.asarray(start[:2] - along[:2] * start[2] / closing)
+
+
+@dataclass(frozen=True)
+class SampledBeam:
+    """A beam with its rays. The fields of beams with the same `image` add coherently."""
+
+    surveyed: SurveyedBeam
+    quadrature: Quadrature
+    image: int = 0
+
+    @property
+    def key(self) -> BeamKey:
+        return self.surveyed.key
+
+    @property
+    def current_count(self) -> int:
+        return self.quadrature.count * int(self.surveyed.currents.live.any(1).sum())

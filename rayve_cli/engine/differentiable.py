@@ -1,0 +1,177 @@
+"""The fields of a lens that changes from step to step, and their gradients.
+
+Reverse mode gives the gradient of the engine's tables. Maps are in those tables as they are. For any other variable,
+`LensGradient.at` weighs the tables of a changed lens, which takes only chief rays.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rayve_cli.engine.beams.main_beams import main_beams
+from rayve_cli.engine.beams.placement import place
+from rayve_cli.engine.beams.psf_beams import psf_beams
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.budget import PowerBudget, power_budget, power_budget_back
+from rayve_cli.engine.device.threads import engine_call
+from rayve_cli.engine.lens.compiler import compile_lens
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.lens_gradient import LensGradient
+from rayve_cli.engine.method import solve
+from rayve_cli.engine.preparation import Setup
+from rayve_cli.engine.radiation import Radiation, radiate, radiate_back
+from rayve_cli.engine.refinement import wave_levels
+from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_stratified, of_waves, sample
+from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
+from rayve_cli.optics import structure
+from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.structure import PatternKey
+from rayve_cli.spec.lens import Lens
+
+if TYPE_CHECKING:
+    from rayve_cli.engine.waves.course import Course
+    from rayve_cli.engine.waves.path import WaveStep
+    from rayve_cli.engine.waves.plan import WavePlan
+
+KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; beyond it they are built again
+# A map's one steepest slope asks for more rays than its bulk needs. The closing simulation checks the design.
+TYPICAL_SLOPE = 0.55
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """PSFs that radiate together: all of them, or one wave."""
+
+    numbers: list[int]
+    together: SideBySide
+    radiations: list[Radiation]  # [window]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardPass:
+    """The fields of one lens."""
+
+    setup: Setup
+    fields: list[np.ndarray]  # for each window: [PSF, state, y, x, 3]
+    budgets: list[PowerBudget]
+    batches: list[_Batch | list[int]]  # only the numbers of one that was too large to keep
+
+
+class DifferentiableLens:
+    """The windows, the level of refinement, the sum and the choice of rays or waves are settled from the start."""
+
+    @engine_call
+    def __init__(self, start: Setup, windows: list[Window], free: frozenset[PatternKey], moves: bool) -> None:
+        """`free` names the maps that will change; `moves` says whether anything else will."""
+        self._start = start = replace(start, psfs=list(start.psfs))  # every step comes back to each
+        self._windows, self._free, self._moves = windows, free, moves
+        self._widest = max(windows, key=lambda window: window.x.reach)
+        self._method, self._level = str(start.spec.solver.sum), 0
+        self._kept: dict[int, list[tuple[Course, list[WaveStep]]]] = {}
+        self._plans: dict[tuple[int, object], WavePlan] = {}
+        if self.has_waves:
+            for psf in start.psfs:
+                wave_levels(start.lens, psf, windows[0])  # refuses a grid that is too large
+        elif not start.spec.solver.density:
+            level = max(one.level for one in solve(start, windows[0]))
+            # A Gauss rule's estimate is the error of the level before it.
+            self._level = level if is_stratified(start.lens) else level - 1
+
+    @property
+    def has_waves(self) -> bool:
+        return self._start.lens.compiled.has_waves
+
+    def _set_up(self, spec: Lens) -> Setup:
+        first = self._start.lens.compiled
+        analysis = analyze(spec, structures=first.structures)
+        if self.has_waves and not self._moves:  # the guide rays stay as they are
+            return replace(self._start, lens=place(compile_lens(analysis, like=first, same_routes=True)))
+        if self._free:  # a rougher map needs more rays
+            now = structure.judge(analysis.prescription, analysis.chiefs.fields, self._free)
+            details = [replace(one.detail, slope=TYPICAL_SLOPE * one.detail.slope) for one in now]
+            structures = tuple(replace(old, detail=detail) for old, detail in zip(first.structures, details))
+            analysis = replace(analysis, structures=structures)
+        lens = place(compile_lens(analysis, like=first))
+        mains = main_beams(lens)
+        return replace(self._start, lens=lens, mains=mains, psfs=list(psf_beams(lens, mains, self._start.window)))
+
+    def _sample(self, setup: Setup, number: int, nudged: bool) -> Sampling:
+        lens, psf = setup.lens, setup.psfs[number]
+        if not self.has_waves:
+            sampling = sample(lens, psf, self._widest, self._level)
+            check_rays(lens, sampling)
+            return sampling
+        from rayve_cli.engine.waves.course import measure_course, plan_for
+        from rayve_cli.engine.waves.path import carry, steps
+
+        if (ready := self._kept.get(number)) is None:
+            ready = []
+            for beam in psf.beams:
+                if not nudged or (number, beam.key) not in self._plans:
+                    self._plans[number, beam.key] = plan_for(lens, beam, self._widest, self._level)
+                course = measure_course(lens, beam, self._widest, self._plans[number, beam.key])
+                ready.append((course, list(steps(course, keep=True))))
+            samples = sum(stage.grid.side**2 for course, _ in ready for stage in course.stages)
+            if samples * len(setup.psfs) <= KEPT_SAMPLES and not self._moves:
+                self._kept[number] = ready
+        return of_waves(psf, [carry(lens, course, its_steps) for course, its_steps in ready])
+
+    def _radiate(self, setup: Setup, numbers: list[int], nudged: bool = False) -> _Batch:
+        together = SideBySide([self._sample(setup, number, nudged) for number in numbers])
+        currents = TracedCurrents(setup.lens, together.beams)
+        radiations = [radiate(currents, window, self._method) for window in self._windows]
+        if self._method == "auto":  # a change of sum between steps would show as a jump in the loss
+            self._method = "fast" if any(group.plan for group in radiations[-1].groups) else "direct"
+            radiations = [radiate(currents, window, self._method) for window in self._windows]
+        return _Batch(numbers, together, radiations)
+
+    @engine_call
+    def forward(self, spec: Lens, nudged: bool = False) -> ForwardPass:
+        """A lens that is only `nudged` from the last one keeps that one's grids, so that differences are smooth."""
+        setup = self._set_up(spec)
+        everything = list(range(len(setup.psfs)))
+        fields: list[list[np.ndarray]] = [[] for _ in self._windows]
+        budgets, batches = list[PowerBudget](), list[_Batch | list[int]]()
+        for numbers in [[number] for number in everything] if self.has_waves else [everything]:
+            batch = self._radiate(setup, numbers, nudged)
+            firsts = [images.start for images in batch.together.image_slices]
+            for parts, radiation in zip(fields, batch.radiations):
+                parts.append(np.add.reduceat(radiation.fields, firsts))
+            for sampling, beams in zip(batch.together.samplings, batch.together.beam_slices):
+                budgets.append(power_budget(setup.lens, sampling, batch.radiations[0].budgets[beams]))
+            batches.append(numbers if self.has_waves and numbers[0] not in self._kept else batch)
+        return ForwardPass(
+            setup=setup, fields=[np.concatenate(parts) for parts in fields], budgets=budgets, batches=batches
+        )
+
+    @engine_call
+    def backward(self, done: ForwardPass, of_fields: list[np.ndarray], of_budgets: list[PowerBudget]) -> LensGradient:
+        lens = done.setup.lens
+        of_maps, groups = np.zeros(lens.compiled.patterns.maps.size), []
+        for batch in done.batches:
+            batch = batch if isinstance(batch, _Batch) else self._radiate(done.setup, batch)
+            for gradient in self._replay(lens, done, batch, of_fields, of_budgets):
+                of_maps += gradient.maps
+                groups.append((gradient.keys, gradient.tables))
+        of_log_efficiency = {
+            psf.main.key: -float(np.nan_to_num(of.ideal_peak * budget.ideal_peak))
+            for psf, budget, of in zip(done.setup.psfs, done.budgets, of_budgets)
+        }
+        return LensGradient(lens=lens, of_maps=of_maps, of_tables=groups, of_log_efficiency=of_log_efficiency)
+
+    def _replay(
+        self, lens: PlacedLens, done: ForwardPass, batch: _Batch, of_fields: list[np.ndarray], of: list[PowerBudget]
+    ) -> Iterator[GroupGradient]:
+        together, rows = batch.together, batch.radiations[0].budgets
+        each = zip(batch.numbers, together.samplings, together.beam_slices)
+        backs = [power_budget_back(one, rows[beams], done.budgets[n], of[n]) for n, one, beams in each]
+        of_rows, of_strays = (np.concatenate(parts) for parts in zip(*backs))
+        waves = [wave for sampling in together.samplings for wave in sampling.waves]
+        for radiation, of_window in zip(batch.radiations, of_fields):
+            of_images = np.repeat(of_window[batch.numbers], [one.images for one in together.samplings], axis=0)
+            for gradient in radiate_back(lens, radiation, of_images, of_rows, self._moves):
+                through_waves = (waves[n].pullback(weights, of_strays[n]) for n, weights in gradient.envelopes.items())
+                yield replace(gradient, maps=sum(through_waves, gradient.maps))
+            of_rows, of_strays = 0 * of_rows, 0 * of_strays  # the budgets came from the first window alone

@@ -1,0 +1,1 @@
+"""The kernels that take rays through a whole lens."""

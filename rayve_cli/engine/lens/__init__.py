@@ -1,0 +1,1 @@
+"""A lens as the kernels need it: compiled, and then placed."""

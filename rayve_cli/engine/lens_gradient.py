@@ -1,0 +1,78 @@
+"""How a loss, or the light itself, changes with the numbers of a lens."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rayve_cli.engine.beams.placement import place
+from rayve_cli.engine.beams.survey import survey
+from rayve_cli.engine.device.threads import engine_call
+from rayve_cli.engine.lens.compiler import compile_lens
+from rayve_cli.engine.lens.keys import BeamKey
+from rayve_cli.engine.lens.placed import HostTables, PlacedLens
+from rayve_cli.engine.preparation import Setup
+from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.frames import FlatSurface
+from rayve_cli.optics.structure import PatternKey
+from rayve_cli.spec.lens import Lens
+
+PUPIL_JUMP = 1e-2  # of its distance from the sensor; one near infinity jumps about under a nudge, to no effect
+SAMPLED_PSFS, SAMPLED_BEAMS = 6, 3  # about so many show how hard a variable moves the light
+
+
+def _changed(lens: PlacedLens, spec: Lens) -> PlacedLens:
+    """With the same verdicts and routes."""
+    analysis = analyze(spec, structures=lens.compiled.structures)
+    return place(compile_lens(analysis, like=lens.compiled, same_routes=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LensGradient:
+    """The gradient of a loss by all that the kernels were told of one lens."""
+
+    lens: PlacedLens
+    of_maps: np.ndarray
+    of_tables: list[tuple[list[BeamKey], HostTables]]
+    of_log_efficiency: dict[BeamKey, float]  # of each PSF's main order
+
+    def of_map(self, key: PatternKey) -> np.ndarray:
+        """By the values of one pixel map."""
+        return self.lens.compiled.patterns.by_map(self.of_maps, key)
+
+    @engine_call
+    def at(self, spec: Lens) -> float:
+        """The loss of a lens close by, to first order and less a constant. It does not see through waves."""
+        moved = self._with_steady_pupils(_changed(self.lens, spec))
+        total = self.of_maps @ moved.compiled.patterns.maps
+        total += sum(of * np.log(moved.compiled.efficiency(key)) for key, of in self.of_log_efficiency.items() if of)
+        for keys, of in self.of_tables:
+            tables = moved.host_tables(keys)
+            total += np.vdot(of.beams, tables.beams) + np.vdot(of.steps, tables.steps)
+        return float(total)
+
+    def _with_steady_pupils(self, moved: PlacedLens) -> PlacedLens:
+        before, after = self.lens.placement.exit_pupils, moved.placement.exit_pupils
+        distance = np.linalg.norm(before.point - self.lens.placement.centers, axis=1, keepdims=True)
+        jumped = np.linalg.norm(after.point - before.point, axis=1, keepdims=True) > PUPIL_JUMP * distance
+        pupils = FlatSurface(np.where(jumped, before.point, after.point), after.normal)
+        return replace(moved, placement=replace(moved.placement, exit_pupils=pupils))
+
+
+@engine_call
+def contributions(setup: Setup, spec: Lens) -> list[np.ndarray]:
+    """For a few PSFs: what the survey rays of `setup` add to the field at the window's centre, in a lens close by."""
+    lens, found = _changed(setup.lens, spec), []
+    for psf in setup.psfs[:: max(1, len(setup.psfs) // SAMPLED_PSFS)]:
+        parts = []
+        for first in psf.beams[:SAMPLED_BEAMS]:
+            (beam,) = survey(lens, [first.key], [first.outline])
+            size = np.sqrt(beam.area / (first.power.sum() or 1))  # faint routes count alike
+            parts.append(beam.fields * size * np.exp(-1j * beam.k0 * beam.exit_currents.path))
+        found.append(np.ravel(parts))
+    return found
+
+
+def pistons(setup: Setup) -> np.ndarray:
+    """[PSF]: the main beam's mean delay at the window's centre, in radians."""
+    mains = [psf.main for psf in setup.psfs]
+    return np.array([main.k0 * np.average(main.exit_currents.path, weights=main.power) for main in mains])

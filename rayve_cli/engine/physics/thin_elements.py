@@ -1,0 +1,75 @@
+"""The things without thickness that lie on a surface: screens, ideal lenses and polarising elements."""
+
+from dataclasses import replace
+
+import drjit as dr
+
+from rayve_cli.engine.device.arrays import DEVICE, Phasor, SingleVector, Vector, choose
+from rayve_cli.engine.physics import patterns
+from rayve_cli.engine.physics.layout import StepFeatures
+from rayve_cli.engine.physics.rays import Frame, Ray, across, lose, turned
+from rayve_cli.engine.physics.surfaces import frame_of
+from rayve_cli.engine.physics.tables import Numbers, Row
+from rayve_cli.optics import laws
+
+
+def pass_thin_elements(ray: Ray, normals: list[Vector], row: Row, features: StepFeatures, numbers: Numbers) -> Ray:
+    """`normals` point along the light as it leaves."""
+    frame, before = frame_of(row, features), ray.directions[0]
+    if features.deflectors:
+        ray = _diffract(ray, normals, frame, row, features, numbers)
+    if features.thin_lens:
+        ray = choose(row["thin_power"] != 0, _thin_lens(ray, frame, row), ray)
+    if features.deflectors or features.thin_lens:
+        start, end = SingleVector(before), SingleVector(ray.directions[0])
+        ray.fields = [field.map(lambda part: turned(part, start, end)) for field in ray.fields]
+    for screen in features.multipliers:
+        x, y, _ = frame.local(ray.points[0])
+        ray = replace(ray, path=ray.path + patterns.delay(screen, numbers, row, x, y) / numbers.beam["k0"])
+    return _polarize(ray, frame, row) if features.polarizes else ray
+
+
+def deflect(ray: Ray, normals: list[Vector], pushes: list[Vector]) -> Ray:
+    """Each push is a gradient of optical path. A ray whose order would be evanescent is lost."""
+    each = zip(ray.directions, normals, pushes)
+    bent = [laws.deflect(DEVICE, direction, normal, push, ray.medium.index) for direction, normal, push in each]
+    _, travels = bent[0]
+    return lose(replace(ray, directions=[direction for direction, _ in bent]), ~travels)
+
+
+def _diffract(ray: Ray, normals: list[Vector], frame: Frame, row: Row, features: StepFeatures, numbers: Numbers) -> Ray:
+    places = [frame.local(point) for point in ray.points]
+    carrier = patterns.near(features.deflectors, numbers, row, places[0].x, places[0].y)
+    paths = [carrier(place.x, place.y) * (row["order"] / numbers.beam["k0"]) for place in places]
+    ray = deflect(ray, normals, [frame.outward(Vector(along_x, along_y, 0)) for _, along_x, along_y in paths])
+    path, _, _ = paths[0]
+    return replace(ray, path=ray.path + path, fields=[field * row.complex("amplitude") for field in ray.fields])
+
+
+def _thin_lens(ray: Ray, frame: Frame, row: Row) -> Ray:
+    """Images the plane at 1/`conjugate` before it without aberration, at any aperture and field."""
+    directions, delays = [], []
+    for point, direction in zip(ray.points, ray.directions):
+        place = frame.local(point) * Vector(1, 1, 0)
+        incoming = laws.slope_of(DEVICE, frame.inward(direction))
+        outgoing = incoming - place * (row["thin_power"] / ray.medium.index)
+        central = incoming - place * row["conjugate"]  # the ray from the same object point through the vertex
+        directions.append(frame.outward(dr.normalize(outgoing)))
+        delays.append(_longer(place, outgoing, central) - _longer(place, incoming, central))
+    return replace(ray, directions=directions, path=ray.path + ray.medium.index * delays[0])
+
+
+def _longer(place: Vector, slope: Vector, central: Vector) -> Vector:
+    """How much farther a ray at `place` is than the central one from the point where the two meet."""
+    return dr.dot(place, slope + central) / (dr.norm(slope) + dr.norm(central))
+
+
+def _polarize(ray: Ray, frame: Frame, row: Row) -> Ray:
+    """The Jones matrix, in the surface's x and y turned onto the ray; transposed for a ghost on its way back."""
+    local = frame.inward(ray.directions[0])
+    ex, ey = (SingleVector(frame.outward(axis)) for axis in across(local * dr.sign(local.z)))
+    xx, xy, yx, yy = (row.complex("jones", n) for n in range(4))
+    xy, yx = dr.select(ray.in_order, xy, yx), dr.select(ray.in_order, yx, xy)
+    parts = [(field.dot(ex), field.dot(ey)) for field in ray.fields]
+    fields = [Phasor.along(ex, xx * x + xy * y) + Phasor.along(ey, yx * x + yy * y) for x, y in parts]
+    return replace(ray, fields=fields)

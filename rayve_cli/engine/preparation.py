@@ -1,0 +1,119 @@
+"""Making a lens ready to radiate: compiled, placed, with its beams found and its window chosen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli import limits
+from rayve_cli.engine.beams import framing
+from rayve_cli.engine.beams.lazy_list import pages
+from rayve_cli.engine.beams.main_beams import main_beams
+from rayve_cli.engine.beams.placement import place
+from rayve_cli.engine.beams.psf_beams import PsfBeams, psf_beams
+from rayve_cli.engine.beams.rim import rim_warning
+from rayve_cli.engine.beams.survey import SurveyedBeam
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.threads import engine_call
+from rayve_cli.engine.lens.compiler import compile_lens
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.optics.analysis import Analysis
+from rayve_cli.optics.frames import Pose
+from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.structure import Structure
+from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.setting import jones_states
+
+# Wavelengths from the nearest current to the sensor, below which the terms in 1/kR matter, and the sum is refused.
+NEAR_FIELD, TOO_NEAR = 30, 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Lists of beams and of PSFs go field by field, then by wavelength."""
+
+    lens: PlacedLens
+    mains: Sequence[SurveyedBeam]
+    psfs: Sequence[PsfBeams]
+    window: Window  # the sensor's pixels
+    finest: float  # the pitch that samples every PSF without loss
+    warnings: list[str]
+
+    @property
+    def spec(self) -> Lens:
+        return self.lens.spec
+
+    @property
+    def prescription(self) -> Prescription:
+        return self.lens.compiled.prescription
+
+    @property
+    def structures(self) -> tuple[Structure, ...]:
+        return self.lens.compiled.structures
+
+    @property
+    def beam_radius(self) -> float:
+        """Of the axial beam at launch."""
+        return self.lens.compiled.chiefs.beam_radius
+
+    @property
+    def sensor(self) -> Pose:
+        return self.lens.placement.sensor
+
+    @property
+    def centers(self) -> np.ndarray:
+        """[field, 3], of the windows."""
+        return self.lens.placement.centers
+
+    @property
+    def directions(self) -> np.ndarray:
+        """[field, 3], of the incident light, in the frame that the source is given in."""
+        return self.lens.placement.sources.direction
+
+    @property
+    def propagation(self) -> list[str]:
+        """For each surface: rays, radiates or wave."""
+        return [str(one.treatment) for one in self.structures]
+
+    def spot_diagram(self, number: int) -> np.ndarray:
+        """[2, ray]: where some rays of a PSF land, from its window's centre."""
+        return np.hstack([beam.landing[:, beam.passes] for beam in self.psfs[number].beams])
+
+
+@engine_call
+def prepare(analysis: Analysis) -> Setup:
+    spec = analysis.prescription.lens
+    _check_size(spec, spec.sensor.pixels or (framing.LEAST_PIXELS,) * 2)
+    lens = place(compile_lens(analysis))
+    mains = main_beams(lens)
+    needs, rim = [], None
+    for page in pages(mains):
+        needs += [framing.needs(lens, beam) for beam in page]
+        rim = rim or rim_warning(lens, page)
+    window = framing.choose_window(spec.sensor, needs)
+    _check_size(spec, window.shape)
+    return Setup(
+        lens=lens,
+        mains=mains,
+        psfs=psf_beams(lens, mains, window),
+        window=window,
+        finest=min(one.pitch for one in needs),
+        warnings=[one for one in (rim, _near_field_warning(spec, max(one.nearness for one in needs))) if one],
+    )
+
+
+def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:
+    psfs, states = spec.source.field_count * len(spec.source.wavelengths), len(jones_states(spec.source.polarization))
+    pixel_bytes = 3 * 8 * states + 4  # E in complex64, and the PSF
+    if (size := psfs * pixels[0] * pixels[1] * pixel_bytes) > limits.RESULT_BYTES:
+        problem = f"{psfs} PSFs of {pixels[0]} × {pixels[1]} pixels take {size / 2**30:.1f} GB"
+        raise spec.error(("sensor", "pixels"), f"{problem}; the limit is {limits.RESULT_BYTES // 2**30} GB")
+
+
+def _near_field_warning(spec: Lens, nearness: float) -> str | None:
+    if nearness > 1 / (2 * np.pi * TOO_NEAR):
+        problem = "the sensor is within two wavelengths of where the light radiates from; move it away"
+        raise spec.error(("sensor",), problem)
+    if nearness > 1 / (2 * np.pi * NEAR_FIELD):
+        return f"the sensor is so near that the near-field terms left out are about {nearness:.1g} of the field"
+    return None

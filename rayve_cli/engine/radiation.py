@@ -1,0 +1,90 @@
+"""From currents to the fields in a window, group by group; and the same again in reverse."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rayve_cli.engine.beams.quadrature import CHUNK
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.memory import in_chunks_that_fit, release
+from rayve_cli.engine.kernels.shoot import BUDGET
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.sums.fast.summation import OutsideBox
+from rayve_cli.engine.sums.groups import SLACK, LaunchGroup, check_size, groups, one_group
+from rayve_cli.engine.tracing import GroupGradient, TracedCurrents, trace_back
+from rayve_cli.errors import DeviceMemoryError
+
+REPLAYED = 2**15  # rays at once in reverse, where each is stored at every surface
+# A box that was too small grows to what overflowed it and a tenth more, but at most threefold at a time: one wild ray
+# should not set its size. Beyond thirty times the survey's bounds, the direct sum serves.
+SPARE, MOST_GROWTH, MOST_SLACK = 1.1, 3, 30
+
+
+@dataclass(frozen=True)
+class Radiation:
+    """What some beams radiate to a window."""
+
+    fields: np.ndarray  # [image, state, y, x, 3], in the sensor's axes
+    budgets: np.ndarray  # [beam, BUDGET]
+    groups: list[LaunchGroup]  # as they were summed
+
+
+def radiate(currents: TracedCurrents, window: Window, method: str | None = None) -> Radiation:
+    """`method` is the sum: auto, fast or direct. By default, the lens's own."""
+    lens, beams = currents.lens, currents.beams
+    method = method or lens.spec.solver.sum
+    images = 1 + max(beam.image for beam in beams)
+    fields = np.zeros((images, len(lens.compiled.jones), *window.shape, 3), np.complex64)
+    budgets, summed = np.zeros((len(beams), BUDGET.width)), []
+    for planned in groups(lens, beams, window, method):
+        for group, its_fields, its_budgets in _sum_somehow(currents, planned, method):
+            for beam, field in zip(group.beams, its_fields):
+                fields[beam.image] += field
+            budgets[group.numbers] = its_budgets
+            summed.append(group)
+    return Radiation(fields, budgets, summed)
+
+
+def _sum_somehow(
+    currents: TracedCurrents, group: LaunchGroup, method: str
+) -> Iterator[tuple[LaunchGroup, np.ndarray, np.ndarray]]:
+    """With wider boxes, if the survey missed some rays; beam by beam, if the device cannot hold them together."""
+    regroup = partial(one_group, currents.lens, currents.beams, window=group.window)
+    slack = SLACK
+    while True:
+        check_size(currents.lens, group)
+        try:
+            found = in_chunks_that_fit(partial(_sum, currents, group), group.plan.chunk if group.plan else CHUNK)
+        except OutsideBox as overflow:
+            slack = (1 + slack) * min(overflow.reach, MOST_GROWTH) * SPARE - 1
+            group = regroup(group.numbers, method=method if slack < MOST_SLACK else "direct", slack=slack)
+        except DeviceMemoryError:
+            if len(group.beams) == 1:
+                raise
+            break
+        else:
+            yield group, *found
+            return
+    release()
+    for number in group.numbers:
+        yield from _sum_somehow(currents, regroup([number], method=method), method)
+
+
+def _sum(currents: TracedCurrents, group: LaunchGroup, size: int) -> tuple[np.ndarray, np.ndarray]:
+    total = group.new_sum()
+    budgets = currents.add_to(total, group, size)
+    return total.fields(), budgets
+
+
+def radiate_back(
+    lens: PlacedLens, done: Radiation, of_fields: np.ndarray, of_budgets: np.ndarray, geometry: bool
+) -> Iterator[GroupGradient]:
+    """Memory stays that of one chunk. Without `geometry`, only the gradient of the maps is worked out."""
+
+    def replay(group: LaunchGroup, size: int) -> GroupGradient:
+        adjoint = group.adjoint(of_fields[[beam.image for beam in group.beams]])
+        return trace_back(lens, group, adjoint, of_budgets[group.numbers], geometry, size)
+
+    return (in_chunks_that_fit(partial(replay, group), REPLAYED) for group in done.groups)

@@ -1,0 +1,1 @@
+"""The radiation integral, from currents to the fields in a window."""

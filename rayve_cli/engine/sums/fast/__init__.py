@@ -1,0 +1,1 @@
+"""The fast radiation sum; `summation` has its four steps."""

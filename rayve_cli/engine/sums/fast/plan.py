@@ -1,0 +1,82 @@
+"""The sizes of one fast sum."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from rayve_cli.engine.beams.quadrature import CHUNK
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.physics.columns import Columns
+from rayve_cli.engine.physics.layout import MomentParts
+from rayve_cli.engine.sums import costs
+
+MOST_LAYERS = 8
+
+# A box bounds one emitter's currents, as seen from the centre of one tile. Their directions lie within `half` of
+# `middle`, along x and y. Their nearness is within `thickness` of a linear function of direction.
+BOX = Columns("middle:3 half:2 nearness nearness_slope:3 thickness wavenumber")
+# What the spreading kernel is told of one tile and one layer: `layer` is that layer's Lagrange polynomial.
+PASS = Columns(f"center:2 intervals:2 bunch_width layer:{MOST_LAYERS}", block=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FastPlan:
+    """Pairs are (x, y)."""
+
+    beams: int
+    window: Window
+    tile: Window
+    tile_centers: tuple[np.ndarray, np.ndarray]
+    boxes: np.ndarray  # [tile, beam × emitter, BOX]
+    used: np.ndarray  # [beam × emitter]
+    parts: MomentParts  # that a cell holds
+    taps: int  # of the B-spline
+    intervals: tuple[int, int]  # of its grid
+    nodes: tuple[int, int]  # Chebyshev nodes in direction
+    terms: tuple[int, int]  # Chebyshev nodes across a tile, for the slowly varying correction
+    layers: int  # Chebyshev nodes in nearness
+    bunch_width: float = 0.0  # in cells: the rays of a bunch no wider than this are spread together
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """[tile, 2]: the tiles' centres."""
+        return np.stack(np.meshgrid(*self.tile_centers), axis=-1).reshape(-1, 2)
+
+    @property
+    def grid_shape(self) -> tuple[int, int, int, int]:
+        """For one tile and one layer: boxes, rows, columns, and the numbers of a cell."""
+        columns, rows = (count + self.taps - 1 for count in self.intervals)
+        return len(self.used), rows, columns, self.parts.width
+
+    @property
+    def passes(self) -> int:
+        """How often each current is spread."""
+        return len(self.boxes) * self.layers
+
+    @property
+    def grid_numbers(self) -> int:
+        return self.passes * prod(self.grid_shape)
+
+    @property
+    def node_pairs(self) -> int:
+        """Of a node and a term, for one box."""
+        return prod(self.nodes) * prod(self.terms)
+
+    @property
+    def chunk(self) -> int:
+        """Rays to spread at once. Each launch copies its grids, so large grids and cheap rays take large chunks."""
+        return int(np.clip(self.grid_numbers // (4 * CHUNK), 2 if self.bunch_width else 1, 8)) * CHUNK
+
+    def seconds(self, currents: int) -> float:
+        additions = self.parts.width * self.taps**2 / (costs.BUNCH_GAIN if self.bunch_width else 1)
+        each_ray = costs.PLACING_RAY + costs.ADDING_NUMBER * additions
+        spreading = self.passes * (currents * each_ray + costs.LAUNCH * (1 + currents / self.chunk))
+
+        each_number = costs.READING_NUMBER + costs.COPYING_NUMBER * (currents // self.chunk)
+        grids = self.grid_numbers * (each_number + costs.MOVING_NUMBER * self.nodes[1])
+
+        wide, high = (nodes * terms for nodes, terms in zip(self.nodes, self.terms))
+        radiating = self.node_pairs * self.parts.states * self.layers * costs.NODE_PAIR
+        flops = 4 * self.parts.field_width * self.tile.y.size * wide * (high + self.tile.x.size)
+        return float(spreading + grids + len(self.boxes) * self.used.sum() * (radiating + flops * costs.FLOP))

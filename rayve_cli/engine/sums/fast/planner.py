@@ -1,0 +1,173 @@
+"""Sizing the fast sum for a stated accuracy, and tiling the window where that is cheaper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import factorial
+
+import numpy as np
+
+from rayve_cli.engine.beams.survey import SampledBeam
+from rayve_cli.engine.beams.window import Window, extra_distance
+from rayve_cli.engine.physics.layout import Layout, MomentParts
+from rayve_cli.engine.sums import costs
+from rayve_cli.engine.sums.fast.boxes import BoxSamples, bound
+from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes, to_chebyshev_series
+from rayve_cli.engine.sums.fast.plan import BOX, MOST_LAYERS, FastPlan
+
+TILINGS = (1, 2, 3, 4, 6, 8, 12, 16)  # tiles along a side
+MEASURED_TERMS = 20  # of the correction's series, of which the last three must be negligible
+MOST_CELLS = 2**26  # numbers in one beam's grids
+MOST_NODE_PAIRS = 2**23
+MOST_INTERVALS = 2048
+HORIZON = 0.97  # the sine that a box's corner must stay under; the nodes needed grow without bound towards 1
+WIDEST_TILE = 0.3  # radians that a tile may subtend at the nearest current
+MANY_RAYS = 10**5  # in a beam; with so many, a shorter spline on a finer grid may pay
+BUNCHED = 10**6  # rays that are worth the kernel for bunches
+BUNCH_DIAGONAL = 1.3  # over its side, as the series measures it, less the rays' jitter
+MEASURED_BOXES = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Tiling:
+    """What a plan needs whatever its spline."""
+
+    tile: Window
+    centers: tuple[np.ndarray, np.ndarray]
+    boxes: np.ndarray  # [tile, used emitter, BOX]
+    corner: float  # the greatest sine of any box's corner
+    layers: int
+    terms: tuple[int, int]
+    radians: tuple[float, float]  # of phase at the tile's edge, from a box's edge
+
+
+def cheapest_plan(
+    beams: Sequence[SampledBeam], layout: Layout, window: Window, accuracy: float, slack: float
+) -> FastPlan | None:
+    """Of those whose relative error is about `accuracy`. `slack` widens the survey's bounds."""
+    samples = BoxSamples.of([beam.surveyed for beam in beams], layout.emitters)
+    if not samples.used.any():
+        return None
+    currents = sum(beam.current_count for beam in beams)
+    bunches = min(beam.quadrature.bunches_across for beam in beams)
+    is_dense = currents > MANY_RAYS * len(beams) and (bunches or layout.walks)
+    direct = costs.direct_seconds(currents, window.size, layout.states)
+    plans: list[FastPlan] = []
+    for side in TILINGS:
+        tiling = _tiled(samples, window, side, accuracy, slack)
+        for taps in (3, 4, 6) if is_dense else (6,):
+            plan = tiling and _with_spline(
+                tiling, samples.used, len(beams), window, layout.moment_parts, taps, accuracy
+            )
+            if plan:
+                plans.append(_bunched(plan, bunches, accuracy) if currents > BUNCHED else plan)
+        best = min(plans, key=lambda plan: plan.seconds(currents), default=None)
+        if best and (best.seconds(currents) < costs.GOOD_ENOUGH * len(beams) or len(best.boxes) < side**2):
+            break
+        if not best and side >= 4 and direct < costs.PLANNING_TILE * side**2 * len(beams):
+            break
+    return best
+
+
+def _radians_per_cell(taps: int, accuracy: float) -> float:
+    """A B-spline's aliases fall as its taps-th power."""
+    return float(2 * np.pi / (1 + (2 / accuracy) ** (1 / taps)))
+
+
+def _bunched(plan: FastPlan, bunches_across: float, accuracy: float) -> FastPlan:
+    """A bunch's series errs by phase³/6 at its corner, and by an eighth of that on average."""
+    width = (48 * accuracy) ** (1 / 3) / _radians_per_cell(plan.taps, accuracy)
+    fits = plan.taps > 3 and BUNCH_DIAGONAL * max(plan.intervals) < width * bunches_across
+    return replace(plan, bunch_width=width) if fits else plan
+
+
+def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slack: float) -> _Tiling | None:
+    (x, x_centers), (y, y_centers) = window.x.split(side), window.y.split(side)
+    tile, radius = Window(x, y), np.hypot(x.reach, y.reach)
+    boxes, corner = bound(samples, x_centers, y_centers, slack)
+    if not corner < HORIZON:
+        return None
+    k, thickness = boxes[..., BOX["wavenumber"]], boxes[..., BOX["thickness"]]
+    sensitivity = k * radius**2 / 2 + radius  # of the kernel to nearness
+    for layers in range(1, MOST_LAYERS + 1):
+        allowed = 2 * (accuracy * factorial(layers) / 2) ** (1 / layers) / sensitivity  # Chebyshev's remainder
+        if (thickness <= allowed).all():
+            break
+    else:
+        return None
+    BOX.write(boxes, thickness=allowed if layers == 1 else np.minimum(allowed, 2 * thickness + 1e-12))
+
+    terms, swing, nearest = _correction(boxes, tile, accuracy)
+    if max(terms) > MEASURED_TERMS - 3 or nearest * radius > WIDEST_TILE:
+        return None
+    widths = (k[..., None] * boxes[..., BOX["half"]]).max((0, 1)) * (1 + 2 * nearest * radius)
+    along_x, along_y = widths * (x.reach, y.reach) + 2 * swing
+    return _Tiling(
+        tile=tile,
+        centers=(x_centers, y_centers),
+        boxes=boxes,
+        corner=corner,
+        layers=layers,
+        terms=terms,
+        radians=(along_x, along_y),
+    )
+
+
+def _with_spline(
+    tiling: _Tiling, used: np.ndarray, beams: int, window: Window, parts: MomentParts, taps: int, accuracy: float
+) -> FastPlan | None:
+    digits, intervals, nodes = np.log(1 / accuracy), [], []
+    for radians, half in zip(tiling.radians, tiling.boxes[..., BOX["half"]].max((0, 1))):
+        clearance = 1 + (1 - tiling.corner) / half  # from the branch point of √(1 − u² − v²), in half widths
+        # A plane wave's Chebyshev series ends a cube root beyond its radians; the branch point adds a geometric one.
+        for_waves = radians + 0.9 * digits ** (2 / 3) * radians ** (1 / 3) + 2
+        for_branch = digits / np.arccosh(clearance) / 2
+        nodes.append(2 * int((for_waves + for_branch) / 2 + 1))
+        cells = 2 * (radians + 2 / np.sqrt(clearance - 1) + 1) / _radians_per_cell(taps, accuracy)
+        intervals.append(8 * int(np.ceil(cells / 8)))  # few sizes, for the cache of their matrices
+    boxes = np.zeros((len(tiling.boxes), len(used), BOX.width))
+    BOX.write(boxes, half=(1e-9, 1e-9), thickness=1e-9)  # a current on an emitter that the survey missed overflows
+    boxes[:, used] = tiling.boxes
+    plan = FastPlan(
+        beams=beams,
+        window=window,
+        tile=tiling.tile,
+        tile_centers=tiling.centers,
+        boxes=boxes,
+        used=used,
+        parts=parts,
+        taps=taps,
+        intervals=(intervals[0], intervals[1]),
+        nodes=(nodes[0], nodes[1]),
+        terms=tiling.terms,
+        layers=tiling.layers,
+    )
+    too_large = plan.node_pairs > MOST_NODE_PAIRS or max(intervals) > MOST_INTERVALS
+    return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan
+
+
+def _correction(boxes: np.ndarray, tile: Window, accuracy: float) -> tuple[tuple[int, int], float, float]:
+    """Terms needed across a tile, from the correction's Chebyshev series at the boxes' corners.
+
+    Also the largest phase of the correction, and the largest nearness. Arrays are [box, corner, edge, point].
+    """
+    boxes = boxes.reshape(-1, BOX.width)
+    some = np.unique(np.linspace(0, len(boxes) - 1, MEASURED_BOXES).round().astype(int))
+    box = {name: values.T[..., None, None, None] for name, values in BOX.read(boxes[some]).items()}
+    middle = box["middle"]
+    signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[:, None, :, None, None]
+    u, v = middle[:2] + box["half"] * signs
+    direction = np.array([u, v, np.sign(middle[2]) * np.sqrt(1 - u * u - v * v)])
+    nearness = box["nearness"] + (box["nearness_slope"] * (direction - middle)).sum(0)
+    nearness = nearness + box["thickness"] * signs.prod(0)
+
+    line, edges = chebyshev_nodes(MEASURED_TERMS), np.array([[-1.0], [1.0]])
+    terms, swing = [], 0.0
+    for x, y in ((tile.x.reach * line, tile.y.reach * edges), (tile.x.reach * edges, tile.y.reach * line)):
+        extra = extra_distance(direction, nearness, x, y)
+        common = extra_distance(middle, box["nearness"], x, y) - middle[0] * x - middle[1] * y
+        phase = box["wavenumber"] * (extra - u * x - v * y - common)
+        correction = np.exp(-1j * phase) * (1 + nearness * (x + y)) / (1 + nearness * extra)
+        series = np.abs(correction.reshape(-1, MEASURED_TERMS) @ to_chebyshev_series(MEASURED_TERMS).T).max(0)
+        terms.append(int(np.flatnonzero(series > accuracy).max()) + 1)
+        swing = max(swing, np.abs(phase).max())
+    return (terms[0], terms[1]), swing, float(np.abs(nearness).max())

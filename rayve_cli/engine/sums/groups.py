@@ -1,0 +1,112 @@
+"""Sorting beams into groups that share their launches, and choosing the sum for each."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli import limits
+from rayve_cli.engine.beams.lazy_list import pages
+from rayve_cli.engine.beams.survey import SampledBeam
+from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.lens.keys import BeamKey
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.physics.layout import MOST_BEAMS, MomentParts
+from rayve_cli.engine.sums import costs
+from rayve_cli.engine.sums.direct import DirectAdjoint, DirectSum
+from rayve_cli.engine.sums.fast.plan import FastPlan
+from rayve_cli.engine.sums.fast.planner import cheapest_plan
+from rayve_cli.engine.sums.fast.summation import FastAdjoint, FastSum
+from rayve_cli.engine.sums.protocol import RadiationSum, SumAdjoint
+
+SUM_SHARE = 1 / 12  # of the tolerance, for the fast sum
+SLACK = 0.04  # by which the bounds that the survey rays find are widened
+GROUP_PIXELS = 2**20  # beams × pixels in one group
+GROUP_CELLS = 5 * 2**19  # numbers in one group's grids: 20 MB, and so within the cache
+# Beams go together while their grids differ by under e^0.4 a side. Every grid has some 60 radians' worth of overhead.
+LIKE_SIZE, GRID_OVERHEAD = 0.4, 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaunchGroup:
+    """Beams that share one layout, one set of launches and one sum."""
+
+    beams: list[SampledBeam]
+    numbers: list[int]  # their places in the caller's list
+    window: Window
+    parts: MomentParts
+    plan: FastPlan | None  # else the direct sum
+
+    @property
+    def keys(self) -> list[BeamKey]:
+        return [beam.key for beam in self.beams]
+
+    @property
+    def current_count(self) -> int:
+        return sum(beam.current_count for beam in self.beams)
+
+    @property
+    def seconds(self) -> float:
+        """The sum's rough cost."""
+        if self.plan:
+            return self.plan.seconds(self.current_count)
+        return costs.direct_seconds(self.current_count, self.window.size, self.parts.states)
+
+    def new_sum(self) -> RadiationSum:
+        return FastSum(self.plan) if self.plan else DirectSum(self.window, self._wavenumbers, self.parts)
+
+    def adjoint(self, of_fields: np.ndarray) -> SumAdjoint:
+        if self.plan:
+            return FastAdjoint(self.plan, of_fields)
+        return DirectAdjoint(self.window, self._wavenumbers, of_fields)
+
+    @property
+    def _wavenumbers(self) -> np.ndarray:
+        return np.array([beam.surveyed.sensor_k for beam in self.beams])
+
+
+def one_group(
+    lens: PlacedLens,
+    beams: Sequence[SampledBeam],
+    numbers: list[int],
+    window: Window,
+    method: str,
+    slack: float = SLACK,
+) -> LaunchGroup:
+    """Of the `beams` with those numbers. `method` is auto, fast or direct; without an accurate plan, it is direct."""
+    mine = [beams[number] for number in numbers]
+    layout, currents = lens.layout(mine[0].key), sum(beam.current_count for beam in mine)
+    direct = costs.direct_seconds(currents, window.size, layout.states)
+    plan = None
+    if method == "fast" or (method == "auto" and direct >= costs.SETTING_UP + costs.SETTING_UP_BEAM * len(mine)):
+        plan = cheapest_plan(mine, layout, window, lens.spec.solver.tolerance * SUM_SHARE, slack)
+    if plan and method == "auto" and direct < plan.seconds(currents):
+        plan = None
+    return LaunchGroup(beams=mine, numbers=numbers, window=window, parts=layout.moment_parts, plan=plan)
+
+
+def check_size(lens: PlacedLens, group: LaunchGroup) -> None:
+    if not group.plan and (pairs := group.current_count * group.window.size) > limits.DIRECT_PAIRS:
+        need = f"this needs the direct sum over {pairs:.1e} pairs of ray and pixel"
+        remedy = "Use fewer pixels or rays, or move the sensor away"
+        raise lens.spec.error(("sensor",), f"{need}; the limit is {limits.DIRECT_PAIRS:.0e}. {remedy}")
+
+
+def groups(lens: PlacedLens, beams: Sequence[SampledBeam], window: Window, method: str) -> Iterator[LaunchGroup]:
+    """Beams of like width go together, since a group's grids are all as large as its widest needs."""
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for number, beam in enumerate(beams):
+        currents = beam.surveyed.currents
+        seen = currents.direction[:2, currents.live]
+        radians = np.ptp(seen, axis=1).max() * window.x.reach * beam.surveyed.sensor_k if seen.size else 0
+        alike[id(lens.layout(beam.key)), int(np.log(1 + radians / GRID_OVERHEAD) / LIKE_SIZE)].append(number)
+    at_most = max(1, min(MOST_BEAMS, GROUP_PIXELS // window.size))
+    waiting = [some for numbers in alike.values() for some in pages(numbers, at_most)]
+    while waiting:
+        group = one_group(lens, beams, waiting.pop(), window, method)
+        pieces = min(len(group.beams), -(-group.plan.grid_numbers // GROUP_CELLS)) if group.plan else 1
+        if pieces > 1:
+            waiting += [piece.tolist() for piece in np.array_split(group.numbers, pieces)]
+        else:
+            yield group

@@ -1,0 +1,26 @@
+"""What the direct sum and the fast sum have in common."""
+
+from typing import Protocol
+
+import numpy as np
+
+from rayve_cli.engine.beams.chunks import Chunk
+from rayve_cli.engine.physics.currents import Currents, Dipoles, PackedCurrents
+
+Emitted = list[Currents] | list[PackedCurrents]  # by one chunk of rays: one entry for each emission
+
+
+class RadiationSum(Protocol):
+    """Used once: `add` every chunk, then take the `fields`."""
+
+    def add(self, emitted: Emitted, chunk: Chunk) -> None: ...
+
+    def fields(self) -> np.ndarray:
+        """[beam, state, y, x, 3]"""
+
+
+class SumAdjoint(Protocol):
+    """Made from the gradient of a sum's fields, as ∂/∂re + j·∂/∂im."""
+
+    def pullback(self, currents: Currents, chunk: Chunk) -> Dipoles:
+        """The gradient of some of the currents that were added."""

@@ -1,0 +1,1 @@
+"""Diffraction between surfaces: an envelope that rides on guide rays."""

@@ -1,0 +1,196 @@
+"""Diffraction from one station to the next, through whatever lies between. Real rays measure both kinds of leg.
+
+A near leg keeps its guides. The part exp(jκ·s) of the envelope is itself a family of rays, the guides pushed aside,
+and arrives as exp(jκ·s + jΦ(s, κ)). Across a plain gap Φ does not depend on s, and this is the angular spectrum.
+
+A far leg is Huygens' sum: the label s sends exp(jΦ(s′, s)) to the new label s′, where Φ is the path of the ray that
+joins them, less that of the guide at s′. Φ is nearly s·s′ and a chirp in each, so this is nearly a Fourier transform.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from rayve_cli.engine.device.threads import matmul
+from rayve_cli.engine.kernels.bare_rays import Push
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.waves.grid import Grid, fade
+from rayve_cli.engine.waves.guides import GuideRays
+from rayve_cli.engine.waves.operators import Applied
+from rayve_cli.engine.waves.slow_factor import (
+    PURE_DEGREE,
+    SlowFactor,
+    exp_on,
+    fit_phase,
+    mixed_terms,
+    with_amplitude,
+)
+
+SAMPLES = 1200  # rays; about four for each term of the fit
+STEEPEST_PUSH = 0.5  # index × sine; the pushed rays must still get through
+
+_NEAR_TERMS = mixed_terms(least_u=0, least_v=2)  # a push that is 0 changes nothing, to first order
+_PURE = [(i, j) for i, j in product(range(PURE_DEGREE + 1), repeat=2) if i + j <= PURE_DEGREE]
+_FAR_TERMS = np.unique([*mixed_terms(1, 1), *((*one, 0, 0) for one in _PURE), *((0, 0, *one) for one in _PURE)], axis=0)
+
+Pairs = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+
+class CannotFollow(Exception):
+    """Too few of the rays that should measure a leg get through."""
+
+
+def _in_disc(random: np.random.Generator, power: float) -> np.ndarray:
+    """A `power` of ½ is uniform; a higher one favours the middle."""
+    azimuth = 2 * np.pi * random.random(SAMPLES)
+    return random.random((SAMPLES, 1)) ** power * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class NearKernel:
+    """Φ of a near leg, with frequencies in units of `band`."""
+
+    factor: SlowFactor
+    band: float
+    error: float  # in radians, RMS
+    strength: float  # Φ at the band's edge
+
+    @staticmethod
+    def measure(
+        guides: GuideRays, start: int, end: int, k0: float, half: float, band: float, lit: float, accuracy: float
+    ) -> "NearKernel":
+        """The envelope's frequencies matter up to `band`, and its places within `lit`."""
+        random = np.random.default_rng(0)
+        places, frequencies = lit * _in_disc(random, 0.5), _in_disc(random, 1.5)
+        stretch = guides.hits(start).jacobian(places).transpose(0, 2, 1) / half
+        pushes = -np.linalg.solve(stretch, frequencies[..., None])[..., 0] / k0
+        band = min(band, STEEPEST_PUSH / np.abs(pushes).max())
+        pushed = guides.trace(places, end, Push(start, pushes * band))
+        arrivals, paths, sound = guides.landing_on(end, pushed.local, places)
+        phase = k0 * (paths - pushed.path) + band * half * (frequencies * (places - arrivals)).sum(1)
+        sound &= guides.reaches(start, *places.T)
+        if sound.sum() < 2 * len(_NEAR_TERMS):
+            raise CannotFollow
+        arrivals, frequencies, phase = arrivals[sound], frequencies[sound], phase[sound]
+        coefficients, misfit = fit_phase(arrivals, frequencies, phase, _NEAR_TERMS)
+        exponent = with_amplitude(coefficients, np.full(2, band * half))
+        factor = SlowFactor.separate(exponent, arrivals, frequencies, accuracy)
+        return NearKernel(
+            factor=factor, band=band, error=float(np.hypot(misfit, factor.error)), strength=abs(phase).max()
+        )
+
+
+@dataclass(frozen=True)
+class NearLeg:
+    """An `Operator`."""
+
+    pairs: Pairs  # transfer functions, and their weights over the grid
+
+    @staticmethod
+    def transfers(kernel: NearKernel, grid: Grid, cutoff: float) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+        """Frequencies beyond `cutoff` are faded out: they would leave the grid, and come back on its other side."""
+        frequencies, passed = grid.frequencies, np.ones((1, 1), np.float32)
+        if cutoff < np.sqrt(2) * grid.nyquist:
+            passed = fade(np.hypot(frequencies, frequencies[:, None]) / cutoff - 1)
+        return ((one * passed, weight) for one, weight in kernel.factor.pairs(grid.line, frequencies / kernel.band))
+
+    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
+        def back(gradient: np.ndarray) -> tuple[np.ndarray, None]:
+            parts = (one.conj() * fft.fft2(gradient * weight.conj(), workers=-1) for one, weight in self.pairs())
+            return fft.ifft2(sum(parts), workers=-1), None
+
+        spectrum = fft.fft2(envelope, workers=-1)
+        parts = (weight * fft.ifft2(spectrum * transfer, workers=-1) for transfer, weight in self.pairs())
+        return Applied(np.asarray(sum(parts)), back)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FarKernel:
+    """Φ of a far leg, between the places v of the old grid and u of the new one."""
+
+    bilinear: np.ndarray  # the coefficients of ux·vx and uy·vy
+    arriving: np.ndarray  # the exponent in u alone
+    factor: SlowFactor
+    error: float  # in radians, RMS
+    band: float  # the highest frequency of the old envelope that it takes in, per unit of place
+
+    @staticmethod
+    def measure(
+        old: GuideRays,
+        new: GuideRays,
+        start: int,
+        end: int,
+        lever: np.ndarray,
+        k0: float,
+        lit: tuple[float, float],
+        accuracy: float,
+    ) -> "FarKernel":
+        """`lever` is the first-order one. The light that matters is within `lit` on the old grid and on the new."""
+        random = np.random.default_rng(0)
+        v, u = (radius * _in_disc(random, 0.45) for radius in lit)
+        targets, pushes = new.hits(end).at(u), np.zeros((SAMPLES, 2))
+        for _ in range(4):  # they need only land near their targets
+            miss = targets - old.trace(v, end, Push(start, pushes)).local
+            pushes = pushes + np.nan_to_num(miss) @ np.linalg.inv(lever).T
+        pushed = old.trace(v, end, Push(start, pushes))
+        u, paths, sound = new.landing_on(end, pushed.local, u)
+        sound &= old.reaches(start, *v.T)
+        if sound.sum() < 2 * len(_FAR_TERMS):
+            raise CannotFollow
+        u, v, phase = u[sound], v[sound], k0 * (paths - pushed.path)[sound]
+        frequencies = k0 * np.einsum("pij,pi->pj", old.hits(start).jacobian(v), pushes[sound])
+
+        piston = phase.mean()
+        coefficients, misfit = fit_phase(u, v, phase - piston, _FAR_TERMS)
+        bilinear = np.array([coefficients[1, 0, 1, 0], coefficients[0, 1, 0, 1]])
+        coefficients[1, 0, 1, 0] = coefficients[0, 1, 0, 1] = 0
+        exponent = with_amplitude(coefficients, bilinear)
+        arriving = exponent[:, :, 0, 0].copy()
+        arriving[0, 0] += 1j * piston
+        exponent[:, :, 0, 0] = 0
+        factor = SlowFactor.separate(exponent, u, v, accuracy)
+        return FarKernel(
+            bilinear=bilinear,
+            arriving=arriving,
+            factor=factor,
+            error=float(np.hypot(misfit, factor.error)),
+            band=float(np.linalg.norm(frequencies, axis=1).max()),
+        )
+
+
+@dataclass(frozen=True)
+class FarLeg:
+    """An `Operator`."""
+
+    pairs: Pairs  # factors over the old grid, and weights over the new one
+    along_x: np.ndarray
+    along_y: np.ndarray
+
+    @staticmethod
+    def factors(kernel: FarKernel, old: Grid, new: Grid) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+        arriving = exp_on(new.line, kernel.arriving) * np.complex64(1j)  # the j of Huygens' wavelets
+        return ((one, weight * arriving) for one, weight in kernel.factor.pairs(new.line, old.line))
+
+    @staticmethod
+    def matrices(kernel: FarKernel, old: Grid, new: Grid) -> list[np.ndarray]:
+        """Scaled so that the transform conserves power."""
+        scales = np.sqrt(np.abs(kernel.bilinear) / (2 * np.pi) * (2 / old.side) * (2 / new.side))
+        phases = np.outer(new.line, old.line)
+        return [
+            (scale * np.exp(1j * slope * phases)).astype(np.complex64) for scale, slope in zip(scales, kernel.bilinear)
+        ]
+
+    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
+        def transform(along_x: np.ndarray, along_y: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return matmul(matmul(along_y, values), along_x.T)
+
+        def back(gradient: np.ndarray) -> tuple[np.ndarray, None]:
+            reverse = self.along_x.conj().T, self.along_y.conj().T
+            parts = (one.conj() * transform(*reverse, gradient * weight.conj()) for one, weight in self.pairs())
+            return np.asarray(sum(parts)), None
+
+        parts = (weight * transform(self.along_x, self.along_y, envelope * one) for one, weight in self.pairs())
+        return Applied(np.asarray(sum(parts)), back)

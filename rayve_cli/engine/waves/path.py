@@ -1,0 +1,186 @@
+"""Carrying an envelope along a course. It ends as a weight on each guide ray, so the last leg is the usual sum."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed
+from rayve_cli.engine.beams.survey import SampledBeam
+from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.waves.course import Course, MeasuredStage
+from rayve_cli.engine.waves.grid import Smooth, fade
+from rayve_cli.engine.waves.legs import FarLeg, NearLeg, Pairs
+from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator, open_part
+from rayve_cli.engine.waves.plan import Family, Station
+from rayve_cli.engine.waves.strays import onward_share
+from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen
+
+SAME_PLACE = 0.05  # radians at the Nyquist frequency: a leg this short leaves an edge as sharp as the grid can hold
+
+
+@dataclass(frozen=True)
+class WaveStep:
+    """An operator, and what becomes of the light that it takes out of the envelope without absorbing it."""
+
+    operator: Operator
+    onward: float  # the share of that which still leaves the lens
+    absorbs: bool = False  # then the operator is a mask, and each sample passes that share of its power
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Taken:
+    """A step, as reverse mode needs it."""
+
+    step: WaveStep
+    adjoint: Adjoint
+    arriving: np.ndarray
+    leaving: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarriedWave:
+    """The envelope at the end of its course."""
+
+    course: Course
+    beam: SampledBeam  # the guides, with the envelope as their weights
+    stray_power: float  # that leaves the lens outside the envelope, before Fresnel's losses
+    used: np.ndarray  # [y, x]: which samples have a ray
+    scale: float  # from a sample to its ray's weight
+    taken: tuple[_Taken, ...]  # from the first that uses maps; none unless it was carried for a gradient
+
+    def pullback(self, of_weights: np.ndarray, of_stray_power: float) -> np.ndarray:
+        """The gradient of the lens's maps."""
+        gradient = np.zeros(self.used.shape, np.complex64)
+        gradient[self.used] = of_weights * self.scale
+        total = np.zeros(1)
+        for one in reversed(self.taken):
+            of_power = np.float32(2 * one.step.onward * of_stray_power)
+            gradient, of_maps = one.adjoint(gradient - of_power * one.leaving if of_power else gradient)
+            if of_power:
+                gradient = gradient + of_power * (one.leaving if one.step.absorbs else one.arriving)
+            if of_maps is not None:
+                total = total + of_maps
+        return total
+
+
+def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = None) -> CarriedWave:
+    """`kept` are the course's steps, for a wave that will be taken back. Otherwise one at a time is in memory."""
+    envelope, stray_power, taken = _incident(lens, course), 0.0, list[_Taken]()
+    for step in steps(course) if kept is None else kept:
+        applied = step.operator.apply(envelope, lens)
+        if step.onward:
+            passed = _overlap(envelope, applied.envelope if step.absorbs else envelope)
+            stray_power += step.onward * (passed - _overlap(applied.envelope, applied.envelope))
+        if kept is not None and (taken or isinstance(step.operator, ThinScreen)):
+            taken.append(_Taken(step=step, adjoint=applied.adjoint, arriving=envelope, leaving=applied.envelope))
+        envelope = applied.envelope
+        del applied
+
+    last = course.stages[-1]
+    grid, labelling = last.grid, last.guides.labelling
+    used = (grid.radius < 1) & last.guides.reaches_on(last.guides.exit, grid)
+    rows, columns = np.nonzero(used)
+    x, y = labelling.launch(np.column_stack([grid.line[columns], grid.line[rows]])).T
+    cell = abs(np.linalg.det(labelling.matrix)) * (2 / grid.side) ** 2
+    scale = float(1 / np.sqrt(cell))
+    points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape), envelope=envelope[used] * scale)
+    return CarriedWave(
+        course=course,
+        beam=SampledBeam(course.guides, Listed(points)),
+        stray_power=stray_power,
+        used=used,
+        scale=scale,
+        taken=tuple(taken),
+    )
+
+
+def _incident(lens: PlacedLens, course: Course) -> np.ndarray:
+    grid, source = course.stages[0].grid, lens.spec.source
+    envelope = np.full((grid.side, grid.side), grid.spacing, np.complex64)
+    if source.beam:
+        launch = course.stages[0].guides.labelling.launch(np.stack(np.meshgrid(grid.line, grid.line), axis=-1))
+        wavelength = source.wavelengths[course.geometric.key.wavelength] * 1e-3
+        envelope *= source.beam.amplitude(launch[..., 0], launch[..., 1], wavelength)
+    return envelope
+
+
+def _overlap(first: np.ndarray, second: np.ndarray) -> float:
+    """Re Σ first*·second. Rows are added in Float64, since small differences of it matter."""
+    parts = [np.ascontiguousarray(one).view(one.real.dtype) for one in (first, second)]
+    return float(np.einsum("yx,yx->y", *parts).sum(dtype=float))
+
+
+def steps(course: Course, keep: bool = False) -> Iterator[WaveStep]:
+    """With `keep`, the legs hold their arrays, and need not make them again when they are used again."""
+    builder = _StepBuilder(course, keep)
+    for number, stage in enumerate(course.stages):
+        if number:
+            yield from builder.entering(course.stages[number - 1], stage)
+        yield from builder.through(stage)
+
+
+class _StepBuilder:
+    """Remembers the last station that scattered light, since that is where any stray light comes from."""
+
+    def __init__(self, course: Course, keep: bool) -> None:
+        self.course, self.keep, self.way = course, keep, course.plan.way
+        self.scatterer: tuple[Family, Station] | None = None
+
+    def _onward(self, frequency: float) -> float:
+        """Before any station scatters, what leaves the grid is incident light that misses the stop."""
+        return onward_share(self.way, *self.scatterer, frequency) if self.scatterer else 0.0
+
+    def _remembered(self, make: Pairs) -> Pairs:
+        return partial(iter, list(make())) if self.keep else make
+
+    def entering(self, old: MeasuredStage, new: MeasuredStage) -> Iterator[WaveStep]:
+        assert new.entry is not None
+        handover, kernel = new.entry
+        # New labels are frequencies of the old ones. Where a rim bounds the new grid, it absorbs the rest.
+        is_absorbed = any(station.is_sharp for station in new.planned.stations)
+        onward = 0.0 if is_absorbed else self._onward((new.planned.flat + new.planned.half) / 2)
+        yield WaveStep(Multiply(handover.leaving(old.grid)), 0.0)
+        pairs = self._remembered(partial(FarLeg.factors, kernel, old.grid, new.grid))
+        yield WaveStep(FarLeg(pairs, *FarLeg.matrices(kernel, old.grid, new.grid)), onward)
+        yield WaveStep(Multiply(_faded(new, new.planned.stations[0].gate.surface)), onward)
+        yield WaveStep(Multiply(handover.arriving(new.grid)), 0.0)
+
+    def through(self, stage: MeasuredStage) -> Iterator[WaveStep]:
+        planned, guides, grid = stage.planned, stage.guides, stage.grid
+        lens, edged = guides.lens, list[Edged]()
+        cutoff = grid.nyquist
+        for number, station in enumerate(planned.stations):
+            gate, leg = station.gate, stage.legs[number] if number < len(stage.legs) else None
+            if gate.has_edge or gate.has_patterns:
+                x, y = guides.hits(gate.surface).on(grid)
+                self.scatterer = planned.family, station
+            if gate.has_edge:
+                edged.append(Edged(lens.spec.surfaces[gate.surface], gate.opening.radius, x, y))
+            later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
+            stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
+            if edged and not (stays and later_edge):
+                mask = open_part(edged) * guides.reaches_on(gate.surface, grid)
+                edged = []
+                yield WaveStep(Multiply(mask), self._onward(grid.nyquist), absorbs=True)
+            if gate.has_patterns:
+                yield WaveStep(self._screen(stage, gate.surface, x, y), self._onward(grid.nyquist))
+            if leg:
+                distance = planned.family.distance(gate, planned.stations[number + 1].gate)
+                cutoff = max((planned.half - planned.extent) * self.way.k0 / max(distance, 1e-300), leg.band)
+                pairs = self._remembered(partial(NearLeg.transfers, leg, grid, cutoff))
+                yield WaveStep(NearLeg(pairs), self._onward(min(1.5 * cutoff, grid.nyquist)))
+        last = planned.stations[-1].gate.surface
+        yield WaveStep(Multiply(_faded(stage, last)), self._onward(min(cutoff, grid.nyquist)))
+
+    def _screen(self, stage: MeasuredStage, surface: int, x: np.ndarray, y: np.ndarray) -> ThinScreen:
+        places, hits = stage.guides.sampled(surface)
+        relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(stage.grid)[0]
+        screens = stage.guides.lens.compiled.patterns_of_wave(surface)
+        return ThinScreen(self.course.geometric.key, screens, ScreenPoints.of(x, y, relief_delay))
+
+
+def _faded(stage: MeasuredStage, surface: int) -> np.ndarray:
+    flat = stage.planned.flat / stage.planned.half
+    return np.asarray(fade((stage.grid.radius - flat) / (1 - flat)) * stage.guides.reaches_on(surface, stage.grid))

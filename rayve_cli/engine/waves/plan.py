@@ -1,0 +1,300 @@
+"""Where a wave stops on its way through the lens, and how large and fine its grids must be.
+
+The wave goes in stages. Within one it stays near a family of guide rays, and its envelope keeps one grid of their
+labels. Where it spreads too far from them, as on its way to a focus or far behind a small opening, a new stage
+begins. Its guides start from one point of the last station, and their labels are frequencies of the last grid.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from rayve_cli.engine.waves.gates import Disc, Gate, Passageway, choose_stations, corridor, neighbours
+from rayve_cli.optics import first_order
+from rayve_cli.optics.first_order import IMAGE_SPACE, SHIFT, least_stretch, most_stretch
+
+EDGE_RESOLUTION = 60  # radians over its radius to which an edge's wave is followed, beyond what the window sees
+MOST_SEEN = 600  # radians of what the window sees that earlier edges get too
+STEEPEST_EDGE_WAVE = 0.25  # index × sine; beyond it a scalar envelope is a poor model
+SOFT_RIM = 1.5  # an opening this many times wider than the light is not covered by the grid
+LEADING_LIMIT = 8  # beam radii: the most of an unbounded incident wave that is followed
+
+# In Fresnel lengths √(λd): how far a sharp edge blurs; and the clearance and the width of a fade that acts as no edge.
+BLUR, CLEARANCE, FADE = 2.0, 1.5, 3.0
+LEAST_FADE = 0.11  # of the rest of the grid's radius
+EDGE_CELLS = 4  # to each side of an edge, over which it is band-limited
+
+# Samples for each period of the highest frequency: of a product with an edge, and of one that is only summed.
+SHARP_SAMPLING, SMOOTH_SAMPLING = 2.4, 1.2
+RADIUS_CELLS, SHADOW_CELLS = 24, 3  # at least, over the radius of the light and of an obscuration
+
+MOST_EXIT_RADIANS = 3000  # over the radius of the plane that radiates; with more, the wave radiates from farther back
+NEAREST_EXIT = 100  # wavelengths from the sensor, for a plane that is no surface
+BACK_SPREAD = 0.6  # of its radius, by which the wave then spreads on the way; less would need finer sampling
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Family:
+    """Guide rays, to first order: the label s is the ray `origin` + `rays` @ s."""
+
+    origin: np.ndarray  # [4]
+    rays: np.ndarray  # [4, 2]
+
+    def growth(self, gate: Gate) -> np.ndarray:
+        return np.asarray(gate.position @ self.rays)
+
+    def labels(self, gate: Gate, disc: Disc) -> Disc:
+        """Those that land in a disc on a gate."""
+        growth = self.growth(gate)
+        center = np.linalg.pinv(growth) @ (disc.center - gate.position @ self.origin)
+        return Disc(center, disc.radius / max(float(least_stretch(growth)), 1e-300))
+
+    def distance(self, first: Gate, second: Gate) -> float:
+        """Over which the envelope diffracts between two gates, as if its labels were mm in air."""
+        if min(least_stretch(self.growth(gate)) for gate in (first, second)) == 0:
+            return np.inf
+        onto, away = np.linalg.pinv(self.growth(second)), np.linalg.pinv(self.growth(first)).T
+        return float(most_stretch(onto @ first.lever_to(second) @ away))
+
+    def from_point(self, gate: Gate, label: np.ndarray, k0: float) -> "Family":
+        """The rays from where a label lands on a gate. Their labels are frequencies of this family's."""
+        return Family(origin=self.origin + self.rays @ label, rays=gate.push @ np.linalg.pinv(self.growth(gate)).T / k0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Station:
+    """A gate at which the envelope is sampled. Sizes and frequencies are in labels."""
+
+    gate: Gate
+    light: Disc  # that leaves it and matters
+    is_sharp: bool  # its rim bounds that light
+    fade: float = 0.0  # else the width over which the light beyond may be faded out
+    band: float = 0.0  # the frequencies that matter on leaving it
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stage:
+    """Stations that share their guides and their grid."""
+
+    family: Family
+    stations: tuple[Station, ...]
+    center: np.ndarray
+    extent: float  # the radius of the stations' light
+    flat: float  # and of the grid before it fades
+    half: float
+    arriving: float  # the frequencies that come from the stage before
+    leaving: float  # and that matter to the next, or to the window
+    fineness: float
+    least_rate: float  # 2π / spacing, whatever leaves
+
+    def side(self, leaving: float) -> int:
+        patterns = sum(_pattern_band(self.family, one.gate) for one in self.stations)
+        both = self.arriving + leaving
+        rate = max(self.least_rate, self.fineness * max(SHARP_SAMPLING * both, SMOOTH_SAMPLING * (both + patterns)))
+        side = int(np.ceil(self.half * rate / np.pi))
+        return int(next_fast_len(side)) if side < 10**6 else side
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WavePlan:
+    """The last station of the last stage is the plane that the wave radiates from."""
+
+    way: Passageway
+    stages: tuple[Stage, ...]
+    exit_distance: float  # of that plane, along the base ray from its last hit
+    exit_is_image: bool  # of the station before it
+
+    @property
+    def side(self) -> int:
+        return max(stage.side(stage.leaving) for stage in self.stages)
+
+
+def fineness_at(level: int) -> float:
+    """The second level only shows the first one's error; each later one nearly doubles the samples."""
+    return 1.25 ** min(level, 1) * 1.35 ** max(level - 1, 0)
+
+
+def plan_wave(way: Passageway, seen: float, level: int) -> WavePlan:
+    """`seen` is the phase, over the beam's radius, of the highest frequency that reaches the window."""
+    fineness = fineness_at(level)
+    resolution = (EDGE_RESOLUTION + min(seen, MOST_SEEN)) * fineness
+    gates = choose_stations(way, resolution)
+    planner = _Planner(way, gates, resolution, fineness, guard_growth=1.2**level)
+    return planner.plan()
+
+
+def _pattern_band(family: Family, gate: Gate) -> float:
+    return float(gate.band * most_stretch(family.growth(gate)))
+
+
+@dataclass(frozen=True)
+class _Planner:
+    """Goes through the stations in order, and closes a stage wherever the light leaves its guides."""
+
+    way: Passageway
+    gates: list[Gate]
+    resolution: float
+    fineness: float
+    guard_growth: float
+
+    def plan(self) -> WavePlan:
+        way, stages = self.way, list[Stage]()
+        family, arriving = Family(origin=np.zeros(4), rays=np.eye(4)[:, SHIFT]), 0.0
+        stations = [self._first_station(family)]
+        for gate in self.gates[1:]:
+            last = stations[-1]
+            band = (
+                arriving + sum(_pattern_band(family, one.gate) for one in stations) + self._edge_band(family, stations)
+            )
+            spread = family.distance(last.gate, gate) * band / way.k0
+            if spread <= last.light.radius:
+                stations.append(self._station(family, gate, Disc(last.light.center, last.light.radius + spread)))
+                continue
+            closed = self._closed(family, stations, arriving)
+            following = family.from_point(last.gate, closed.center, way.k0)
+            # Each old guide leaves as one new label; that is where its light goes, but for the envelope's band.
+            as_new = np.linalg.pinv(following.growth(gate)) @ family.growth(gate)
+            swept = float(most_stretch(as_new)) * closed.extent
+            first = self._station(following, gate, Disc(np.zeros(2), swept + band))
+            stages.append(replace(closed, leaving=swept + first.light.reach + first.fade))
+            family, stations, arriving = following, [first], closed.extent if last.is_sharp else closed.half
+
+        distance, is_image = self._exit(family, stations, arriving)
+        plane = Station(gate=way.plane(distance), light=stations[-1].light, is_sharp=False)
+        stages.append(self._closed(family, [*stations, plane], arriving, radiates=True, from_image=is_image))
+        return WavePlan(way=way, stages=tuple(stages), exit_distance=distance, exit_is_image=is_image)
+
+    def _edge_band(self, family: Family, stations: list[Station]) -> float:
+        bands = [
+            min(
+                self.resolution / one.light.radius,
+                STEEPEST_EDGE_WAVE * self.way.k0 * float(least_stretch(family.growth(one.gate))),
+            )
+            for one in stations
+            if one.gate.has_edge
+        ]
+        return max(bands, default=0.0)
+
+    def _first_station(self, family: Family) -> Station:
+        way, gate = self.way, self.gates[0]
+        if way.limiters == {gate.surface}:  # the outline is exact, where first order is not
+            return Station(gate=gate, light=Disc(np.zeros(2), way.beam_radius), is_sharp=True)
+        limit = np.inf if gate.is_bounded else way.beam_radius * (LEADING_LIMIT if way.limiters else 1)
+        return self._station(family, gate, Disc(np.zeros(2), limit))
+
+    def _station(self, family: Family, gate: Gate, arriving: Disc) -> Station:
+        """`arriving` holds all the light that is followed to it."""
+        opening = family.labels(gate, gate.opening)
+        if gate.is_bounded and opening.radius < SOFT_RIM * arriving.radius:
+            return Station(gate=gate, light=self._allowing_for_distortion(family, gate, opening), is_sharp=True)
+        before, after = neighbours(self.way, self.gates, gate)
+        between = corridor(before, gate, after)
+        fresnel_length = np.sqrt(2 * np.pi / self.way.k0 * between.lever)
+        scatter = between.lever * sum(self._band_on(gate, one) for one in self.gates) / self.way.k0
+        clear = between.disc.radius + (scatter + CLEARANCE * fresnel_length) * self.guard_growth
+        needed = family.labels(gate, Disc(between.disc.center, clear))
+        if needed.radius < arriving.radius:
+            fade = FADE * fresnel_length * self.guard_growth / float(least_stretch(family.growth(gate)))
+            return Station(gate=gate, light=needed, is_sharp=False, fade=min(fade, arriving.radius))
+        return Station(gate=gate, light=arriving, is_sharp=False, fade=arriving.radius / 4)
+
+    def _band_on(self, gate: Gate, patterned: Gate) -> float:
+        """A pattern's band as a gate feels it. Those between the same two openings scatter into one corridor."""
+        if not patterned.band or neighbours(self.way, self.gates, patterned) != neighbours(self.way, self.gates, gate):
+            return 0.0
+        heights = self.way.optics.heights[0]
+        return float(patterned.band * min(heights[patterned.surface] / heights[gate.surface], 1e3))
+
+    def _allowing_for_distortion(self, family: Family, gate: Gate, opening: Disc) -> Disc:
+        """Real rays miss their first-order places by up to about the square of their sines, as a tangent does."""
+        if self.way.limiters == {gate.surface} and not family.rays[first_order.KICK].any():
+            return Disc(np.zeros(2), self.way.beam_radius)
+        momenta = self.way.optics.matrices[0, : gate.surface + 1, first_order.MOMENTUM] @ family.rays
+        sine = min(float(most_stretch(momenta).max()) * opening.reach, 1.0)
+        return Disc(opening.center, opening.radius * (1 + 0.7 * sine**2))
+
+    def _exit(self, family: Family, stations: list[Station], arriving: float) -> tuple[float, bool]:
+        """Where the last station is imaged the wave is most compact. It cannot radiate from on or near the sensor."""
+        way, last = self.way, stations[-1]
+        optics, matrix = way.optics, way.optics.matrices[0, IMAGE_SPACE]
+        pushed, beam = matrix @ last.gate.push, matrix @ family.rays
+        distance = float(first_order.image_distance(pushed, family.growth(last.gate), beam, optics.image_index))
+        image, nearest = way.plane(distance), NEAREST_EXIT * 2 * np.pi / way.k0
+        is_real = last.gate.surface == len(way.surfaces) - 1
+        is_clear = is_real or abs(way.sensor_distance - distance) > nearest
+        if is_clear and self._seen(family, image, last.light) * last.light.radius < MOST_EXIT_RADIANS:
+            return distance, True
+        size = float(most_stretch(family.growth(image)))
+        band = self._band_of_image(family, stations, arriving)
+        back = max(BACK_SPREAD * last.light.radius * way.k0 * optics.image_index * size**2 / band, nearest)
+        planes = [way.sensor_distance - back, way.sensor_distance + back]
+        return min(planes, key=lambda one: family.distance(last.gate, way.plane(one)) * (1 + (one == planes[1]))), False
+
+    def _band_of_image(self, family: Family, stations: list[Station], arriving: float) -> float:
+        patterns = sum(_pattern_band(family, one.gate) for one in stations)
+        return max(arriving + patterns + self._edge_band(family, stations), 1 / stations[-1].light.radius)
+
+    def _seen(self, family: Family, gate: Gate, light: Disc) -> float:
+        """The highest frequency on a gate that reaches the window."""
+        window = self.way.window
+        lever = gate.lever_to(window)
+        if least_stretch(lever) == 0:
+            return np.inf
+        to_frequency = self.way.k0 * family.growth(gate).T @ np.linalg.pinv(lever)
+        central = to_frequency @ window.position @ (family.origin + family.rays @ light.center)
+        swept = most_stretch(to_frequency @ family.growth(window)) * light.radius
+        seen = np.hypot(*central) + swept + most_stretch(to_frequency) * window.opening.radius
+        return float(min(seen, 2 * self.way.k0 * self.way.optics.image_index * most_stretch(family.growth(gate))))
+
+    def _closed(
+        self, family: Family, stations: list[Station], arriving: float, radiates: bool = False, from_image: bool = True
+    ) -> Stage:
+        """Size a stage's grid. Unless it `radiates`, its `leaving` is still to be filled in."""
+        k0, real = self.way.k0, stations[: len(stations) - radiates]
+        bounding = [one for one in stations if one.is_sharp] or real
+        center = max(bounding, key=lambda one: one.light.radius).light.center
+        extent = max(float(np.hypot(*(one.light.center - center))) + one.light.radius for one in bounding)
+        seen = self._seen(family, stations[-1].gate, stations[-1].light) if radiates else 0.0
+
+        patterns = np.array([_pattern_band(family, one.gate) for one in stations])
+        edges = [one for one in real if one.gate.has_edge]
+        needs_edge_band = len(edges) > 1 or not (radiates and from_image)
+        edge_band = self._edge_band(family, stations) if needs_edge_band else 0.0
+        banded = []
+        for number, station in enumerate(stations):
+            # What a pattern scatters matters only as far as a later one can scatter it back.
+            scattered = min(patterns[: number + 1].sum(), patterns[number + 1 :].sum())
+            band = arriving + scattered + max(edge_band, seen)
+            if radiates and number >= len(real) - 1:
+                band = seen if from_image else self._band_of_image(family, real, arriving)
+            banded.append(replace(station, band=max(band, RADIUS_CELLS / 2 / extent)))
+
+        distances = [family.distance(a.gate, b.gate) for a, b in zip(stations, stations[1:])]
+        spread = sum(distance * one.band for distance, one in zip(distances, banded)) / k0
+        guard = (spread + BLUR * np.sqrt(2 * np.pi / k0 * sum(distances))) * self.guard_growth
+        if radiates and not from_image:
+            seen = self._seen(family, stations[-1].gate, Disc(center, extent + guard))
+
+        narrowest = min(one.light.radius for one in bounding)
+        cells = [narrowest / RADIUS_CELLS]
+        for one in real:
+            size = float(most_stretch(family.growth(one.gate)))
+            cells += [one.gate.cell / size, (one.gate.shadow or np.inf) / size / SHADOW_CELLS]
+        resolved = max(2 * np.pi / min(cells), 2 * (patterns.max() + arriving), SHARP_SAMPLING * arriving)
+        has_edge_waves = len(edges) > 1 or not from_image
+        least_rate = max(self.fineness * resolved, SHARP_SAMPLING * edge_band * has_edge_waves)
+
+        flat = extent + max(guard, EDGE_CELLS * 2 * np.pi / max(least_rate, SHARP_SAMPLING * seen))
+        return Stage(
+            family=family,
+            stations=tuple(banded),
+            center=center,
+            extent=extent,
+            flat=flat,
+            half=flat + max(LEAST_FADE * flat, *(one.fade for one in bounding)),
+            arriving=arriving,
+            leaving=seen,
+            fineness=self.fineness,
+            least_rate=least_rate,
+        )

@@ -1,0 +1,112 @@
+"""Each field's source, its real chief ray, and first-order optics about that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli.errors import NoLight
+from rayve_cli.optics import aiming, first_order
+from rayve_cli.optics.first_order import FirstOrder
+from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.smooth_rays import trace_smooth
+from rayve_cli.optics.sources import Sources
+
+STEEPEST = np.radians(89)  # field angle, in the search for an image height
+SEARCH_STEPS = 50
+ON_HEIGHT = 1e-10  # mm, and as much again for each mm of height
+
+# From sources to where their chief rays cross the sensor's plane, [source, 3]; NaN where one does not.
+Landings = Callable[[Sources], np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChiefRays:
+    """At the first wavelength. A field without a chief ray has the ray towards the entrance pupil in its place."""
+
+    fields: FirstOrder
+    found: np.ndarray  # [field]
+    axial: FirstOrder  # about the ray along the entrance's z, whether or not a field lies there
+    beam_radius: float  # of the axial beam at launch
+
+    def landings(self, sensor: Pose) -> np.ndarray:
+        """[field, 3]; NaN where there is no chief ray, or it does not get there."""
+        points = FlatSurface(sensor.origin, sensor.z).crossing(self.fields.point, self.fields.direction)
+        return np.where((self.found & self.fields.intact)[:, None], points, np.nan)
+
+
+def find_chief_rays(prescription: Prescription) -> ChiefRays:
+    lens = prescription.lens
+    along_axis = Sources(prescription.arrangement.entrance, np.eye(3)[2:], np.array([prescription.paraxial.vergence]))
+    axial = first_order.about(prescription, lens.source.wavelengths[0], along_axis, np.zeros((1, 2)))
+
+    def landings(sources: Sources) -> np.ndarray:
+        return _aimed(prescription, axial, sources).landings(prescription.arrangement.sensor)
+
+    # Only the engine can follow a chief ray through a mesh. Until then the paraxial heights serve.
+    return _aimed(prescription, axial, field_sources(prescription, None if lens.meshed else landings))
+
+
+def _aimed(prescription: Prescription, axial: FirstOrder, sources: Sources) -> ChiefRays:
+    stop, microns = prescription.lens.stop, prescription.lens.source.wavelengths[0]
+    beam_radius = float(axial.limit(prescription.radii)[1][0])
+    is_axial = len(sources) == 1 and sources.direction[0, 2] == 1 and sources.vergence[0] == axial.sources.vergence[0]
+    if is_axial and axial.arrived[0, stop] and not axial.hits[0, stop].any():
+        return ChiefRays(fields=axial, found=np.ones(1, bool), axial=axial, beam_radius=beam_radius)
+
+    def hits_of(places: np.ndarray) -> np.ndarray:
+        rays = trace_smooth(prescription, microns, *sources.rays(places), last=stop)
+        return np.where(rays.arrived[..., stop, None], rays.hits[..., stop, :], np.nan)
+
+    guess = sources.place_through(axial.apparent_center(stop)[0])
+    launch = aiming.aim(hits_of, guess, beam_radius, prescription.radii)
+    found = ~np.isnan(launch[:, 0])
+    fields = first_order.about(prescription, microns, sources, np.where(found[:, None], launch, guess))
+    return ChiefRays(fields=fields, found=found, axial=axial, beam_radius=beam_radius)
+
+
+def field_sources(prescription: Prescription, landings: Landings | None) -> Sources:
+    """Without `landings`, image heights are taken as paraxial."""
+    source, entrance = prescription.lens.source, prescription.arrangement.entrance
+    if source.points:
+        points = np.array(source.points)
+        return Sources.with_slopes(entrance, points[:, :2] / points[:, 2:], -points[:, 2])
+    depths = np.full(source.field_count, source.distance or np.inf)
+    if source.heights:
+        return _for_heights(prescription, depths, landings if source.heights_are == "real" else None)
+    polar, azimuth = np.radians(source.angles).T
+    slopes = np.tan(polar)[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    return Sources.with_slopes(entrance, slopes, depths)
+
+
+def _for_heights(prescription: Prescription, depths: np.ndarray, landings: Landings | None) -> Sources:
+    """Search along each field's azimuth for the angle whose chief ray lands at its height: secants, or bisection."""
+    lens, arrangement = prescription.lens, prescription.arrangement
+    scale = prescription.paraxial.chief_height(lens.stop, prescription.sensor_distance(arrangement.sensor))
+    if abs(scale) < 1e-9:
+        raise lens.error(("source", "heights"), "this lens has no image heights; give `angles`")
+    heights = np.array(lens.source.heights)
+    wanted = np.linalg.norm(heights, axis=1)
+    towards = heights / np.maximum(wanted, 1e-300)[:, None]
+
+    angle = np.arctan(wanted / abs(scale))
+    low, high = np.zeros_like(angle), np.full_like(angle, STEEPEST)
+    last, last_miss = low, -wanted
+    for _ in range(SEARCH_STEPS):
+        sources = Sources.with_slopes(arrangement.entrance, np.sign(scale) * towards * np.tan(angle)[:, None], depths)
+        if landings is None:
+            return sources
+        reached = arrangement.last_frame.inward(landings(sources) - arrangement.sensor.origin)[:, :2]
+        miss = (reached * towards).sum(1) - wanted
+        done = (np.abs(miss) < ON_HEIGHT * (1 + wanted)) | (wanted == 0)
+        if done.all():
+            return sources
+        low, high = np.where(miss < 0, angle, low), np.where(miss < 0, high, angle)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            secant = angle - miss * (angle - last) / (miss - last_miss)
+        last, last_miss = angle, miss
+        following = np.where((secant > low) & (secant < high), secant, (low + high) / 2)
+        angle = np.where(done, angle, following)
+    field = int(np.argmin(done))
+    raise lens.error(("source", "heights", field), f"no chief ray lands {wanted[field]:g} mm off the axis", NoLight)

@@ -1,0 +1,55 @@
+"""The geometry of one ray at one surface, for the host's tracer and the device's alike."""
+
+from rayve_cli.spec.formula import Array, Maths
+
+GRAZING = 1e-12  # a squared cosine, or a divisor, below which a ray runs along a surface
+
+
+def away_from_zero(maths: Maths, value: Array) -> Array:
+    return maths.where(maths.abs(value) < GRAZING, GRAZING, value)
+
+
+def conic_crossing(
+    maths: Maths, start: Array, direction: Array, c: Array, k: Array, side: Array
+) -> tuple[Array, Array]:
+    """The distance to a conic about z, and whether the ray meets it. `side` is 1 to cross it towards +z, else −1.
+
+    Solved from the point nearest the vertex, in the form that stays exact as the curvature vanishes.
+    """
+    approach = -maths.dot(start, direction)
+    near = maths.fma(direction, approach, start)
+    constant = c * (maths.dot(near, near) + k * near[2] * near[2]) - 2 * near[2]
+    linear = direction[2] * (1 - c * k * near[2])
+    discriminant = linear * linear - c * (1 + k * direction[2] * direction[2]) * constant
+    divisor = away_from_zero(maths, linear + side * maths.root(discriminant))
+    return approach + constant / divisor, discriminant > 0
+
+
+def along_surface(maths: Maths, vector: Array, normal: Array) -> Array:
+    return vector - normal * maths.dot(vector, normal)
+
+
+def with_tangent(maths: Maths, tangent: Array, normal: Array) -> tuple[Array, Array]:
+    """The unit vector on the side of `normal` with this tangential part, and whether there is one."""
+    rest = 1 - maths.dot(tangent, tangent)
+    exists = rest > GRAZING
+    return maths.where(exists, maths.fma(normal, maths.root(rest), tangent), normal), exists
+
+
+def refract(maths: Maths, direction: Array, normal: Array, index_ratio: Array) -> tuple[Array, Array]:
+    """Snell's law. `normal` points along the light; the mask is false on total reflection."""
+    return with_tangent(maths, along_surface(maths, direction, normal) * index_ratio, normal)
+
+
+def reflect(maths: Maths, vector: Array, normal: Array) -> Array:
+    return vector - normal * (2 * maths.dot(vector, normal))
+
+
+def deflect(maths: Maths, direction: Array, normal: Array, push: Array, index: Array) -> tuple[Array, Array]:
+    """The grating equation: `push`, a gradient of optical path, adds to index × direction along the surface."""
+    return with_tangent(maths, along_surface(maths, direction + push / index, normal), normal)
+
+
+def slope_of(maths: Maths, direction: Array) -> Array:
+    """The direction, scaled to a z of ±1. A thin lens adds to this in proportion to the ray's height."""
+    return direction / maths.maximum(maths.abs(direction[2]), 1e-9)

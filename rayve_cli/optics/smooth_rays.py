@@ -1,0 +1,129 @@
+"""A few exact rays on the host, in each screen's strongest order. They pass fine patterns and meshes by.
+
+These give chief rays and their differentials, before there is a compiled lens and without loading Dr.Jit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli.optics import laws, orders, sag
+from rayve_cli.optics.materials import index
+from rayve_cli.optics.prescription import Prescription
+from rayve_cli.spec.formula import HOST
+from rayve_cli.spec.surfaces.base import Surface
+
+NEWTON_STEPS = 30
+SETTLED = 1e-9  # mm; the step after one this small would be lost in rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothRays:
+    """A lost ray goes straight on, so that all the numbers stay finite."""
+
+    # [..., surface, 2], in each surface's own x and y:
+    hits: np.ndarray
+    momenta: np.ndarray  # index × direction along the surface, on leaving it; conjugate to `hits`
+    lens_slopes: np.ndarray  # as a thin lens there receives them; 0 at other surfaces
+    arrived: np.ndarray  # [..., surface]
+    # [..., 3], after the last surface:
+    point: np.ndarray
+    direction: np.ndarray
+    intact: np.ndarray  # [...]
+
+
+def trace_smooth(
+    prescription: Prescription,
+    microns: float,
+    points: np.ndarray,
+    directions: np.ndarray,
+    taken: dict[int, int] | None = None,
+    last: int | None = None,
+) -> SmoothRays:
+    """`taken` gives other orders, by surface. The rays may end early, on the surface `last`."""
+    arrangement = prescription.arrangement
+    surfaces = prescription.lens.surfaces[: None if last is None else last + 1]
+    shape = points.shape[:-1]
+    point, direction = points.reshape(-1, 3).T, directions.reshape(-1, 3).T  # [3, ray] from here on
+    hits, momenta, lens_slopes = np.zeros((3, len(surfaces), 2, point.shape[1]))
+    arrived = np.empty((len(surfaces), point.shape[1]), bool)
+    intact, before = np.ones(point.shape[1], bool), 1.0
+    for number, (surface, pose) in enumerate(zip(surfaces, arrangement.surfaces)):
+        point, direction = pose.axes @ (point - pose.origin[:, None]), pose.axes @ direction
+        side = arrangement.facing(number)
+        point, normal, found = _meet(surface, prescription.radii[number], point, direction, side)
+        intact = arrived[number] = intact & found
+
+        after, bent = index(surface.mat2, microns), direction
+        if number in arrangement.mirrors:
+            bent, normal = laws.reflect(HOST, direction, normal), -normal
+        elif after != before:
+            bent, escapes = laws.refract(HOST, direction, normal, before / after)
+            intact = intact & escapes
+        if screen := prescription.deflector(number):
+            order = (taken or {}).get(number, orders.main_order(screen, microns))
+            _, along_x, along_y = screen.formula()(point[0], point[1]) * (order / orders.wavenumber(microns))
+            bent, escapes = laws.deflect(HOST, bent, normal, np.array([along_x, along_y, 0 * along_x]), after)
+            intact = intact & escapes
+        if surface.thin_power:
+            slope = laws.slope_of(HOST, bent)
+            lens_slopes[number] = slope[:2]
+            slope[:2] -= point[:2] * (surface.thin_power / after)
+            bent = slope / np.sqrt(HOST.dot(slope, slope))
+        direction, before = np.where(intact, bent, direction), after
+
+        hits[number] = point[:2]
+        momenta[number] = after * (direction[:2] - direction[2] * normal[:2] / laws.away_from_zero(HOST, normal[2]))
+        point, direction = pose.axes.T @ point + pose.origin[:, None], pose.axes.T @ direction
+
+    def by_ray(values: np.ndarray) -> np.ndarray:
+        return values.transpose(-1, *range(values.ndim - 1)).reshape(*shape, *values.shape[:-1])
+
+    return SmoothRays(
+        hits=by_ray(hits),
+        momenta=by_ray(momenta),
+        lens_slopes=by_ray(lens_slopes),
+        arrived=by_ray(arrived),
+        point=by_ray(point),
+        direction=by_ray(direction),
+        intact=by_ray(intact),
+    )
+
+
+def _meet(
+    surface: Surface, radius: float, start: np.ndarray, direction: np.ndarray, side: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The hit, the normal along the light, and whether there is a hit. A ray without one stops on the vertex plane."""
+    c, k = surface.curvature, surface.k
+    to_plane = -start[2] / laws.away_from_zero(HOST, direction[2])
+    is_conic = not (any(surface.even_terms) or sag.smooth_additions(surface))
+    if is_conic and not c:
+        normal = np.zeros(start.shape)
+        normal[2] = side
+        return start + to_plane * direction, normal, direction[2] * side > 0
+
+    distance, found = laws.conic_crossing(HOST, start, direction, c, k, side)
+    if is_conic:
+        normal = (start + distance * direction) * [[-c], [-c], [-c * (1 + k)]]
+        normal[2] += 1
+        found &= normal[2] > 0
+    else:
+        distance, normal, found = _refine(surface, radius, start, direction, np.where(found, distance, to_plane))
+    normal = np.where(found, normal, [[0], [0], [1]])
+    normal /= np.copysign(np.sqrt(HOST.dot(normal, normal)), HOST.dot(normal, direction))
+    return start + np.where(found, distance, to_plane) * direction, normal, found
+
+
+def _refine(
+    surface: Surface, radius: float, start: np.ndarray, direction: np.ndarray, distance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Newton's method. Gives the distance, a normal of any length, and whether it settled."""
+    with np.errstate(all="ignore"):  # a ray far off the surface may diverge
+        for _ in range(NEWTON_STEPS):
+            x, y, z = start + distance * direction
+            height, along_x, along_y = sag.sag(surface, radius, x, y)
+            change = (height - z) / (direction[2] - along_x * direction[0] - along_y * direction[1])
+            distance = distance + change
+            if not (np.abs(change) > SETTLED).any():
+                break
+    return distance, np.array([-along_x, -along_y, np.ones(x.shape)]), np.abs(change) <= SETTLED

@@ -1,0 +1,96 @@
+"""Maps of samples. They have no formula: `engine.physics.patterns` interpolates them."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from rayve_cli import limits
+from rayve_cli.spec.formula import Formula
+from rayve_cli.spec.maps import MapFile
+from rayve_cli.spec.model import Fault
+from rayve_cli.spec.patterns.base import Detail, Pattern, Screen
+from rayve_cli.spec.units import Lower, Quantity, Size, Whole, between
+
+Side = Annotated[Whole, between(2, limits.MAP_SIDE)]
+
+FEWEST_MEASURED = 6  # samples a side; two Laplacians use up four
+
+
+class Pixels(Pattern):
+    """A map [y, x] over a square centred on the vertex; zero outside it."""
+
+    model: Annotated[Literal["pixels"], Lower]
+    file: MapFile | None = None
+    shape: tuple[Side, Side] | None = None
+    """[rows, columns] of a flat map, in place of `file`: a start for `optimize`."""
+    size: Size
+    scale: Quantity = 1.0
+    """The map is offset + scale × the file's values. Integer images run from 0 to 1."""
+    offset: Quantity = 0.0
+    interpolation: Annotated[Literal["auto", "smooth", "steps"], Lower] = "auto"
+    """A cubic spline through the samples, or flat cells. `auto` takes cells where neighbours jump."""
+
+    fine: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _has_values(self) -> "Pixels":
+        if self.file is None and self.shape is None:
+            raise Fault("is missing (or give `shape` for a flat map)", "file")
+        return self
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.offset + self.scale * (self.file.values if self.file else np.zeros(self.shape or ()))
+
+    @property
+    def samples(self) -> tuple[int, ...]:
+        """Rows and columns."""
+        return tuple(self.file.values.shape if self.file else self.shape or ())
+
+    @property
+    def cell(self) -> float:
+        """The shorter side of a pixel, in mm."""
+        return self.size / max(self.samples)
+
+    @property
+    def is_measurable(self) -> bool:
+        return min(self.samples) >= FEWEST_MEASURED
+
+    def formula(self) -> Formula:
+        raise TypeError("a map has samples, not a formula")
+
+    def unknown_detail(self) -> Detail:
+        """For a map still to be designed, or too small to measure: half a radian at half its highest frequency."""
+        nyquist = np.pi / self.cell
+        typical, amplitude = nyquist / 2, 0.5
+        return Detail(
+            slope=amplitude * typical,
+            wavenumber=nyquist,
+            bending=amplitude * typical**2,
+            fourth=amplitude * typical**4,
+        )
+
+    def detail(self, delay_per_unit: float, radius: float) -> Detail:
+        if not self.is_measurable:
+            return self.unknown_detail()
+        dy, dx = self.size / np.array(self.samples)
+        rows, columns = (
+            np.abs(np.arange(count) - (count - 1) / 2) <= max(radius / spacing, FEWEST_MEASURED / 2)
+            for count, spacing in zip(self.samples, (dy, dx))
+        )
+        delay = delay_per_unit * self.values[np.ix_(rows, columns)]
+
+        def laplacian(values: np.ndarray) -> np.ndarray:
+            return np.diff(values, 2, axis=0)[:, 1:-1] / dy**2 + np.diff(values, 2, axis=1)[1:-1] / dx**2
+
+        slope = np.hypot(np.diff(delay, axis=0)[:, 1:] / dy, np.diff(delay, axis=1)[1:] / dx).max()
+        bending = laplacian(delay).std()
+        fourth = np.sqrt(np.mean(laplacian(laplacian(delay)) ** 2))
+        is_plane = bending <= 1e-6  # what is left is rounding
+        wavenumber = 0.0 if is_plane else min(np.pi / self.cell, np.sqrt(fourth / bending))
+        return Detail(slope=float(slope), wavenumber=float(wavenumber), bending=float(bending), fourth=float(fourth))
+
+
+class PixelScreen(Pixels, Screen):
+    """A map [y, x] of delays over a square centred on the vertex; zero outside it."""

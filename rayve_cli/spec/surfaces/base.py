@@ -1,0 +1,133 @@
+"""What all surfaces have in common: a place, an opening, a conic, and what they carry."""
+
+import math
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import model_validator
+
+from rayve_cli.spec.formula import Formula
+from rayve_cli.spec.materials import Material, Medium
+from rayve_cli.spec.model import Fault, Model
+from rayve_cli.spec.patterns import Phase, Relief
+from rayve_cli.spec.patterns.base import Pattern
+from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Lower, Number, Size
+
+Coating = Annotated[Literal["none", "ideal"], Lower]
+
+_CONIC_KEYS = {"roc": "Spheric", "c": "Spheric", "k": "Aspheric"}  # with the simplest type that has each
+
+
+class Retarder(Model):
+    """A wave plate."""
+
+    retardance: Angle
+    """Delay of the slow axis; 90 is a quarter wave, at every wavelength."""
+    angle: Angle = 0.0
+    """Fast axis, from x towards y."""
+
+
+class Surface(Model):
+    """Its sag is a conic, plus even terms, plus a departure. A type says which of those it has."""
+
+    type: str
+    r: Size | None = None
+    """Semi-diameter; light outside it is lost. Without it the surface clips nothing."""
+    r_inner: Length = 0.0
+    """Radius of a central obscuration."""
+    is_square: bool = False
+    """A square opening with half-diagonal `r`."""
+    is_aperture: bool = False
+    """Makes this surface the stop."""
+    roc: LengthOrInfinity | None = None
+    """Radius of curvature, positive with the centre towards the image; 0 or inf is flat. Wins over `c`."""
+    c: Number | None = None
+    k: Number = 0.0
+    mat2: Material = "air"
+    """The medium after the surface."""
+    d_next: Length
+    """Gap to the next vertex; on the last surface, to the sensor."""
+    pos_xy: tuple[Length, Length] = (0.0, 0.0)
+    vec_local: tuple[Number, Number, Number] | None = None
+    """Direction of the surface's axis."""
+    tilt: tuple[Angle, Angle] | None = None
+    """The same as angles: how far the axis leans towards +x and towards +y."""
+    coating: Coating | None = None
+    relief: Relief | None = None
+    phase: Phase | None = None
+    polarizer: Angle | None = None
+    """Pass axis of an ideal polariser, from x towards y."""
+    retarder: Retarder | None = None
+    jones: tuple[tuple[Complex, Complex], tuple[Complex, Complex]] | None = None
+    propagation: Annotated[Literal["auto", "rays", "wave"], Lower] = "auto"
+    """Whether the light leaves this surface as rays or as a diffracting wave."""
+
+    conic_keys: ClassVar[tuple[str, ...]] = ()  # which of roc, c and k may differ from a plane's
+
+    @property
+    def curvature(self) -> float:
+        if self.roc is not None:
+            return 1 / self.roc if self.roc else 0.0
+        return self.c or 0.0
+
+    @property
+    def conic_reach(self) -> float:
+        """The radius at which the conic turns back on itself."""
+        closing = (1 + self.k) * self.curvature**2
+        return 1 / math.sqrt(closing) if closing > 0 else math.inf
+
+    @property
+    def even_terms(self) -> tuple[float, ...]:
+        """The coefficients of ρ², ρ⁴, … in the sag."""
+        return ()
+
+    def departure(self) -> Formula | None:
+        """The rest of the sag, in mm."""
+        return None
+
+    @property
+    def thin_power(self) -> float:
+        """Per mm, of an ideal lens that lies on the surface."""
+        return 0.0
+
+    @property
+    def patterns(self) -> dict[str, Pattern]:
+        """The relief and the screen that it has, by their keys."""
+        both = {"relief": self.relief, "phase": self.phase}
+        return {key: pattern for key, pattern in both.items() if pattern is not None}
+
+    @property
+    def media(self) -> dict[str, Material]:
+        """The materials that light may enter here, by their keys."""
+        return {"mat2": self.mat2}
+
+    def given(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    @model_validator(mode="after")
+    def _keys_suit_type(self) -> "Surface":
+        for key, owner in _CONIC_KEYS.items():
+            says_flat = key != "k" and not self.curvature
+            if self.given(key) and key not in self.conic_keys and not says_flat:
+                raise Fault(f"a {self.type} surface has no `{key}`; use type: {owner}", key)
+        if "roc" in self.conic_keys and self.roc is None and self.c is None:
+            raise Fault("is missing (0 or inf for a flat surface)", "roc")
+        if self.type != "Mesh" and isinstance(self.mat2, Medium) and self.mat2.textured:
+            raise Fault("only a Mesh can have a textured material", "mat2")
+        return self
+
+    @model_validator(mode="after")
+    def _shape_exists(self) -> "Surface":
+        if abs(self.curvature) > 1e9:
+            raise Fault("the radius of curvature is below the limit of 1e-9 mm", "roc")
+        if self.r and (1 + self.k) * (self.curvature * self.r) ** 2 > 1 + 1e-9:
+            shape = "conic's greatest" if self.k else "sphere's"
+            raise Fault(f"{self.r:g} is beyond the {shape} radius, {self.conic_reach:.6g} mm", "r")
+        if not 0 <= self.r_inner < (self.r or math.inf):
+            raise Fault(f"{self.r_inner:g} must be at least 0 and less than r", "r_inner")
+        if self.tilt and self.vec_local:
+            raise Fault("give `tilt` or `vec_local`, not both", "tilt")
+        if self.tilt and max(map(abs, self.tilt)) >= 89:
+            raise Fault("must be less than 89°", "tilt")
+        if self.vec_local and self.vec_local[2] <= 1e-2 * math.hypot(*self.vec_local):
+            raise Fault("must point towards the image (z above 0)", "vec_local")
+        return self

@@ -1,0 +1,68 @@
+"""Finding each variable's unit: the change that is worth one wave of RMS optical path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rayve_cli.engine.api import Setup, contributions
+from rayve_cli.errors import InputError
+from rayve_cli.optics import structure
+from rayve_cli.spec.task import value_at
+from rayve_cli.studies.optimize.variables import Slot, Space
+
+# A number is nudged by this share of itself, or by next to nothing if it is 0; then a hundred times harder, until the
+# light changes by more than Float32's noise.
+FIRST_NUDGE, NUDGE_OF_ZERO, HARDER, NOTICED = 1e-8, 1e-30, 100, 1e-4
+IDLE_UNIT = 0.1  # of its size, for a number that moves no path, as an aperture's radius does not
+IDLE_DELAY = 1e4  # radians per mm, for a relief between equal media: about that of glass in air
+
+
+def calibrated(space: Space, start: Setup, units: np.ndarray | None) -> Space:
+    """With `units` from an earlier run, the numbers keep those."""
+    slots = []
+    for number, slot in enumerate(space.slots):
+        if slot.is_map:
+            slots.append(_calibrated_map(slot, start))
+        else:
+            slots.append(replace(slot, unit=_unit(space, slot, start) if units is None else float(units[number])))
+    return replace(space, slots=tuple(slots))
+
+
+def _calibrated_map(slot: Slot, start: Setup) -> Slot:
+    (number, key), lens = slot.pattern_key, start.spec
+    pixels = value_at(lens, slot.key)
+    microns = pixels.wvln0 if key == "phase" else lens.source.wavelengths[0]
+    delay = abs(structure.delay_per_unit(lens, number, key, microns))
+    share = np.pi * (start.structures[number].footprint / pixels.size) ** 2
+    return replace(slot, unit=2 * np.pi / (delay or IDLE_DELAY), lit=max(1.0, min(share, 1) * slot.start.size))
+
+
+def _unit(space: Space, slot: Slot, start: Setup) -> float:
+    def nudged(change: float) -> list[np.ndarray]:
+        vector = np.zeros(space.size)
+        vector[slot.place] = change
+        return contributions(start, space.lens(vector, [slot]))
+
+    size = abs(float(slot.start))
+    before, change = nudged(0.0), size * FIRST_NUDGE or NUDGE_OF_ZERO
+    while change < (IDLE_UNIT * size or 1):
+        try:
+            radians = _distance(before, nudged(change))
+        except InputError:
+            break
+        if radians > NOTICED:
+            unit = change * 2 * np.pi / radians
+            if slot.key[-1] == "d_next":  # in nearly parallel light, a wave would take more than the whole lens
+                unit = min(unit, np.ptp(np.cumsum([0, *(one.d_next for one in start.spec.surfaces)])) or np.inf)
+            return float(unit)
+        change *= HARDER
+    return IDLE_UNIT * (size or 1.0)
+
+
+def _distance(before: list[np.ndarray], after: list[np.ndarray]) -> float:
+    """RMS radians, once each PSF's best piston is taken out."""
+    squares = []
+    for a, b in zip(before, after):
+        rest = b * np.exp(-1j * np.angle(np.vdot(a, b))) - a
+        squares.append(np.vdot(rest, rest).real / (np.vdot(a, a).real or 1))
+    return float(np.sqrt(np.mean(squares)))

@@ -21,13 +21,13 @@ def test_relief_and_the_equal_thin_screen_agree_at_low_aperture():
     here = f"file: '{Path('h.npy').resolve()}'"
     relief = simulated("singlet", f"surfaces.2.relief={{model: pixels, {here}, size: 1.2}}")
     screen = simulated("singlet", f"surfaces.2.phase={{model: pixels, {here}, size: 1.2, scale: {np.pi / GREEN}}}")
-    assert error(relief.E, screen.E) < 5e-3
+    assert error(relief.E, screen.E) < 7e-4
     assert error(relief.E, simulated("singlet").E) > 0.3
 
 
 def test_radial_relief_is_part_of_the_sag():
     relief = simulated("singlet", "surfaces.1.relief={model: radial, coefficients: [1e-3, -2e-3]}")
-    assert error(relief.E, simulated("singlet", "surfaces.1.type=Aspheric", "surfaces.1.ai=[1e-3,-2e-3]").E) < 1e-5
+    assert error(relief.E, simulated("singlet", "surfaces.1.type=Aspheric", "surfaces.1.ai=[1e-3,-2e-3]").E) < 1e-6
 
 
 def test_zernike_astigmatism_costs_the_strehl_ratio_of_its_integral():
@@ -104,7 +104,7 @@ def test_hybrid_achromat_focuses_three_colours_that_its_glass_alone_does_not():
 
 def test_polarisers_follow_malus():
     result = simulated("richards_wolf", "surfaces.0.polarizer=30", "sensor.analyzer=y")
-    assert result.metrics["throughput"] == pytest.approx(0.75, rel=1e-5)
+    assert result.metrics["throughput"] == pytest.approx(0.75, rel=1e-6)
     assert result.psf.sum() / simulated("richards_wolf").psf.sum() == pytest.approx(0.75 * 0.25, rel=2e-3)
 
 
@@ -122,21 +122,21 @@ def test_quarter_wave_plate_makes_circular_light():
     matrix = (
         simulated("singlet", "surfaces.0.jones=[[0.7071,0],[0.7071j,0]]", "sensor.stokes=true").stokes[0, 0].sum((1, 2))
     )
-    assert plate / plate[0] == pytest.approx([1, 0, 0, 1], abs=1e-4)
-    assert matrix / plate[0] == pytest.approx([1, 0, 0, 1], abs=1e-4)
+    assert plate / plate[0] == pytest.approx([1, 0, 0, 1], abs=1e-6)
+    assert matrix / plate[0] == pytest.approx([1, 0, 0, 1], abs=6e-5)
 
 
 def test_complex_permittivity_absorbs_as_beer_says():
     n = np.sqrt(2.25 - 0.01j)
     result = simulated("validation/plate", "surfaces.0.mat2={eps_r: 2.25-0.01j}", "solver.bounces=null")
     expected = abs(4 * n / (1 + n) ** 2) ** 2 * np.exp(4 * np.pi * n.imag * 0.01 / GREEN)
-    assert result.metrics["throughput"] == pytest.approx(expected, rel=1e-4)
+    assert result.metrics["throughput"] == pytest.approx(expected, rel=1e-6)
 
 
 def test_scene_and_prescription_order_give_the_same_field():
     """Ghosts make the scene decide each hit; an ideal coating leaves none of them."""
     settings = ("richards_wolf", "solver.density=0.2", "source.angles=2")
-    assert error(simulated(*settings, "solver.bounces=4").E, simulated(*settings).E) < 1e-4
+    assert error(simulated(*settings, "solver.bounces=4").E, simulated(*settings).E) < 1e-6
 
 
 def test_seed_makes_a_random_walk_repeatable():
@@ -163,7 +163,7 @@ def test_finely_meshed_lens_gives_the_psf_of_its_radii(file):
     trimesh.creation.revolve(outline, sections=256).export(file)
     result = simulated("singlet", meshed(file))
     assert error(result.psf, simulated("singlet").psf) < 3e-3
-    assert result.metrics["throughput"] == pytest.approx(0.96**2, rel=1e-3)
+    assert result.metrics["throughput"] == pytest.approx(0.96**2, rel=2e-6)
 
 
 def test_textured_permittivity_acts_where_the_light_enters():
@@ -174,7 +174,7 @@ def test_textured_permittivity_acts_where_the_light_enters():
     result = simulated(
         "singlet", meshed("slab.obj", texture), "solver.density=0.1", "sensor.pixels=4", "surfaces.1.d_next=200"
     )
-    assert result.metrics["throughput"] == pytest.approx((0.96**2 + 0.75**2) / 2, rel=3e-3)
+    assert result.metrics["throughput"] == pytest.approx((0.96**2 + 0.75**2) / 2, rel=8e-4)
 
 
 def test_total_reflection_turns_light_back_in_a_prism():

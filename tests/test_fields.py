@@ -59,7 +59,7 @@ def test_plane_exactly_at_an_inner_focus_changes_nothing(load):
     rest = {"source": {"angles": [0, 2]}, "sensor": {"pixels": 9, "pitch": 2e-3}}
     with_plane = load({"surfaces": [first | {"d_next": 20}, {"type": "Plane", "d_next": 20}, last]} | rest)
     without = load({"surfaces": [first | {"d_next": 40}, last]} | rest)
-    assert error(rayve_cli.simulate(with_plane).E, rayve_cli.simulate(without).E) < 1e-4
+    assert error(rayve_cli.simulate(with_plane).E, rayve_cli.simulate(without).E) < 1e-6
 
 
 def test_metrics_of_an_airy_pattern():
@@ -67,8 +67,8 @@ def test_metrics_of_an_airy_pattern():
         "richards_wolf", "surfaces.0.r=0.2", "sensor.pitch=2 um", "sensor.pixels=96", "sensor.center=[0.0013,0]"
     )
     figures, scale = ({name: values[0, 0] for name, values in result.metrics.items()}, GREEN * 10 / (2 * np.pi * 0.2))
-    assert figures["strehl"] == pytest.approx(1, abs=3e-4)  # the peak lies between pixels
-    assert figures["fwhm_y"] == pytest.approx(2 * 1.61634 * scale, rel=2e-3)
+    assert figures["strehl"] == pytest.approx(1, abs=1e-6)  # the peak lies between pixels
+    assert figures["fwhm_y"] == pytest.approx(2 * 1.61634 * scale, rel=2e-4)
     assert figures["centroid_x"] == pytest.approx(-0.0013, abs=6e-5)
     assert figures["ee50_radius"] == pytest.approx(
         scale * brentq(lambda v: j0(v) ** 2 + j1(v) ** 2 - 0.5, 1, 3), rel=0.01
@@ -95,7 +95,7 @@ def test_vignetted_beam_has_the_area_of_two_overlapping_discs(load):
     result = rayve_cli.simulate(load({"surfaces": stops, "source": {"angles": [[8, 30]]}}))
     half = 5 * np.tan(np.radians(8))
     overlap = 2 * (np.arccos(half) - half * np.sqrt(1 - half**2))
-    assert result.metrics["power_in"] == pytest.approx(overlap * np.cos(np.radians(8)), rel=2e-4)
+    assert result.metrics["power_in"] == pytest.approx(overlap * np.cos(np.radians(8)), rel=2e-5)
 
 
 def test_point_source_images_where_the_lens_equation_says(load):
@@ -110,7 +110,7 @@ def test_point_source_images_where_the_lens_equation_says(load):
 def test_decentring_the_whole_lens_moves_the_image():
     moved = simulated("singlet", *(f"surfaces.{n}.pos_xy=[0.3,-0.2]" for n in range(3)))
     assert moved.center[0, :2] == pytest.approx([0.3, -0.2])
-    assert error(moved.E, simulated("singlet").E) < 1e-4
+    assert error(moved.E, simulated("singlet").E) < 1e-6
 
 
 def test_tilted_plate_shifts_the_beam_and_passes_all_p_light_at_brewsters_angle(load):
@@ -120,7 +120,7 @@ def test_tilted_plate_shifts_the_beam_and_passes_all_p_light_at_brewsters_angle(
     result = rayve_cli.simulate(load({"surfaces": surfaces, "source": {"polarization": "x"}}))
     inside = np.pi / 2 - tilt
     assert result.center[0, 0] == pytest.approx(2 * np.cos(tilt) * np.sin(tilt - inside) / np.cos(inside))
-    assert result.metrics["throughput"] == pytest.approx(1, abs=1e-5)
+    assert result.metrics["throughput"] == pytest.approx(1, abs=1e-6)
 
 
 def test_sensor_along_the_axis_shows_the_depth_of_focus():
@@ -137,12 +137,12 @@ def test_sensor_along_the_axis_shows_the_depth_of_focus():
 def test_integrated_pixels_are_the_means_of_finer_ones():
     coarse = simulated("singlet", "sensor={pixels: 5, pitch: 0.006, integrate: true}").psf
     fine = simulated("singlet", "sensor={pixels: 200, pitch: 0.00015}").psf
-    assert error(coarse, fine.reshape(5, 40, 5, 40).mean((1, 3))) < 1e-3
+    assert error(coarse, fine.reshape(5, 40, 5, 40).mean((1, 3))) < 7e-4
 
 
 def test_unpolarised_light_is_the_mean_of_two_states():
     x, y, both = (simulated("hyperbolic", f"source.polarization={state}") for state in ("x", "y", "unpolarized"))
-    assert error(both.psf, (x.psf + y.psf) / 2) < 1e-4
+    assert error(both.psf, (x.psf + y.psf) / 2) < 1e-6
     assert both.metrics["degree_of_polarization"] < 1e-3
 
 
@@ -187,7 +187,7 @@ def test_shortcuts_for_dense_rays_agree_with_the_direct_sum(monkeypatch, name, d
     monkeypatch.setattr(Stratified, "bunches_across", 1e3)
     ours = simulated("singlet", *settings, "solver.sum=fast")
     assert all(plan.bunch_width for plan in plans)
-    assert 0 < error(ours.E, direct.E) < 1e-4
+    assert 0 < error(ours.E, direct.E) < 4e-5
     assert ours.metrics["throughput"] == pytest.approx(direct.metrics["throughput"], rel=1e-6)
 
 
@@ -196,7 +196,7 @@ def test_field_among_many_is_as_it_is_alone():
     many = simulated("singlet", f"source.angles={angles}", "sensor.pixels=8")
     for number in (31, 32, 70):
         alone = simulated("singlet", f"source.angles=[{angles[number]}]", "sensor.pixels=8")
-        assert error(many.E[number], alone.E[0]) < 1e-4
+        assert error(many.E[number], alone.E[0]) < 1e-6
 
 
 @pytest.mark.parametrize(

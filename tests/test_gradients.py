@@ -27,7 +27,7 @@ def objective(tmp_path, variables, changes=None, losses=(LOPSIDED,), lens="singl
     return Objective(*read_job(tmp_path / "job.json"))
 
 
-def assert_gradients(function, step=3e-3, start=0.0):
+def assert_gradients(function, step=3e-3, start=0.0, rel=3e-3):
     space, random = function.model.space, np.random.default_rng(1)
     here = np.full(space.size, start)
     gradient = function(here).gradient
@@ -39,7 +39,7 @@ def assert_gradients(function, step=3e-3, start=0.0):
             direction[slot.place] = mine / np.abs(mine).max() + 0.3 * random.standard_normal(mine.size)
         above, below = (function(here + sign * step * direction, with_gradient=False).loss for sign in (1, -1))
         assert above != below, slot.name
-        assert gradient @ direction == pytest.approx((above - below) / (2 * step), rel=0.01), slot.name
+        assert gradient @ direction == pytest.approx((above - below) / (2 * step), rel=rel), slot.name
 
 
 ASPHERE = {
@@ -73,7 +73,7 @@ def test_shapes_off_axis_with_a_vignetted_beam(tmp_path):
         "source.polarization": "unpolarized",
         "sensor.center": "ftan",
     }
-    assert_gradients(objective(tmp_path, [*SHAPES, "surfaces.0.d_next", "surfaces.2.r"], ASPHERE | changes))
+    assert_gradients(objective(tmp_path, [*SHAPES, "surfaces.0.d_next", "surfaces.2.r"], ASPHERE | changes), rel=6e-3)
 
 
 def test_positions(tmp_path):
@@ -96,12 +96,12 @@ def test_zero_maps_on_flat_surfaces(tmp_path, method):
 
 def test_papers_mode(tmp_path):
     changes = {"solver": {"currents": "all", "density": 0.15}, "surfaces.2.relief": FLAT_MAP, "surfaces.2.d_next": 9.75}
-    assert_gradients(objective(tmp_path, ["surfaces.1.roc", "surfaces.2.relief"], changes), step=1e-2)
+    assert_gradients(objective(tmp_path, ["surfaces.1.roc", "surfaces.2.relief"], changes), step=1e-2, rel=0.01)
 
 
 def test_random_walk(tmp_path):
     changes = {"solver": {"bounces": 4, "density": 0.1}, "surfaces.2.d_next": 9.75}
-    assert_gradients(objective(tmp_path, ["surfaces.1.roc", "surfaces.2.d_next"], changes))
+    assert_gradients(objective(tmp_path, ["surfaces.1.roc", "surfaces.2.d_next"], changes), rel=8e-3)
 
 
 def test_screens_and_sheets(tmp_path):
@@ -123,7 +123,8 @@ def test_screens_and_sheets(tmp_path):
         "surfaces.2.polarizer",
     ]
     assert_gradients(
-        objective(tmp_path, names + [f"surfaces.2.relief.{key}" for key in ("period", "depth", "azimuth")], changes)
+        objective(tmp_path, names + [f"surfaces.2.relief.{key}" for key in ("period", "depth", "azimuth")], changes),
+        rel=5e-3,
     )
 
 
@@ -134,7 +135,9 @@ def test_gratings(tmp_path):
 
 
 def test_etalon_thickness(tmp_path):
-    assert_gradients(objective(tmp_path, ["surfaces.0.d_next"], {"solver.bounces": 6}, lens="validation/plate"))
+    assert_gradients(
+        objective(tmp_path, ["surfaces.0.d_next"], {"solver.bounces": 6}, lens="validation/plate"), rel=3e-4
+    )
 
 
 @pytest.mark.parametrize("interpolation", ["smooth", "steps"])
@@ -144,7 +147,7 @@ def test_two_maps_with_a_wave_between_them(tmp_path, interpolation):
     changes["surfaces.0.propagation"] = "wave"
     function = objective(tmp_path, ["surfaces.0.phase", "surfaces.2.relief"], changes)
     assert function.model.has_waves
-    assert_gradients(function)
+    assert_gradients(function, rel=3e-4)
 
 
 def test_geometry_behind_a_wave(tmp_path):
@@ -156,7 +159,7 @@ def test_geometry_behind_a_wave(tmp_path):
     }
     changes["surfaces.0.propagation"] = "wave"
     assert_gradients(
-        objective(tmp_path, ["surfaces.0.phase", "surfaces.1.roc", "surfaces.2.d_next"], changes), step=1e-2
+        objective(tmp_path, ["surfaces.0.phase", "surfaces.1.roc", "surfaces.2.d_next"], changes), step=1e-2, rel=0.01
     )
 
 

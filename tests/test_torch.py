@@ -39,22 +39,24 @@ def test_gradient_matches_central_differences(loss):
     for sign in (1, -1):
         simulation.waves.data = sign * 2e-3 * direction
         values.append(loss(simulation).item())
-    assert (gradient @ direction).item() == pytest.approx((values[0] - values[1]) / 4e-3, rel=0.01)
+    assert (gradient @ direction).item() == pytest.approx((values[0] - values[1]) / 4e-3, rel=2e-4)
 
 
 def test_saved_lens_gives_the_modules_psf():
     simulation = module()
     simulation.waves.data[0] = 0.1
     simulation.save("trained.yaml")
-    assert error(simulation().detach().numpy(), rayve_cli.simulate(rayve_cli.load_lens("trained.yaml")).psf) < 1e-3
+    assert error(simulation().detach().numpy(), rayve_cli.simulate(rayve_cli.load_lens("trained.yaml")).psf) < 8e-5
 
 
-def test_codesign_runs_and_learns():
+def test_codesign_beats_a_frozen_doe():
+    """Both runs see the same random numbers, so without the optical gradient they would score the same."""
     pytest.importorskip("sklearn")
     done = subprocess.run(
-        [sys.executable, ROOT / "jobs" / "codesign.py", "--seeds", "1", "--steps", "40", "--json"],
+        [sys.executable, ROOT / "jobs" / "codesign.py", "--seeds", "1", "--json"],
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert min(min(scores) for scores in json.loads(done.stdout).values()) > 0.2  # chance is 0.1
+    scores = json.loads(done.stdout)
+    assert scores["trained"][0] > scores["frozen"][0] + 0.01 > 0.75  # chance is 0.1

@@ -61,8 +61,8 @@ def test_waves_and_rays_agree_on_a_smooth_map_through_real_glass():
     )
     rays, wave = simulated(*settings), simulated(*settings, "surfaces.0.propagation=wave")
     assert (rays.propagation[0], wave.propagation[0]) == ("rays", "wave")
-    assert error(wave.E, rays.E) < 3e-3
-    assert wave.metrics["throughput"] == pytest.approx(rays.metrics["throughput"], rel=3e-3)
+    assert error(wave.E, rays.E) < 8e-4
+    assert wave.metrics["throughput"] == pytest.approx(rays.metrics["throughput"], rel=1e-4)
 
 
 def test_forcing_rays_where_they_fail_gives_a_warning():

@@ -13,6 +13,8 @@ import typer
 
 
 class Device(StrEnum):
+    """The values of --device."""
+
     auto = "auto"
     cpu = "cpu"
     cuda = "cuda"

@@ -15,7 +15,7 @@ from rayve_cli.optics.sources import Sources
 
 STEEPEST = np.radians(89)  # field angle, in the search for an image height
 SEARCH_STEPS = 50
-ON_HEIGHT = 1e-10  # mm, and as much again for each mm of height
+ON_HEIGHT = 1e-9  # mm, and as much again for each mm of height
 
 # From sources to where their chief rays cross the sensor's plane, [source, 3]; NaN where one does not.
 Landings = Callable[[Sources], np.ndarray]
@@ -41,11 +41,15 @@ def find_chief_rays(prescription: Prescription) -> ChiefRays:
     along_axis = Sources(prescription.arrangement.entrance, np.eye(3)[2:], np.array([prescription.paraxial.vergence]))
     axial = first_order.about(prescription, lens.source.wavelengths[0], along_axis, np.zeros((1, 2)))
 
+    tried: list[ChiefRays] = []
+
     def landings(sources: Sources) -> np.ndarray:
-        return _aimed(prescription, axial, sources).landings(prescription.arrangement.sensor)
+        tried.append(_aimed(prescription, axial, sources))
+        return tried[-1].landings(prescription.arrangement.sensor)
 
     # Only the engine can follow a chief ray through a mesh. Until then the paraxial heights serve.
-    return _aimed(prescription, axial, field_sources(prescription, None if lens.meshed else landings))
+    sources = field_sources(prescription, None if lens.meshed else landings)
+    return tried[-1] if tried else _aimed(prescription, axial, sources)
 
 
 def _aimed(prescription: Prescription, axial: FirstOrder, sources: Sources) -> ChiefRays:

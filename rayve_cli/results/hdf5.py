@@ -19,6 +19,8 @@ PSFS = ("angle", "wavelength")
 
 @dataclass(frozen=True)
 class Dataset:
+    """An array with its axes and units."""
+
     values: Any
     axes: tuple[str, ...]  # for a scale, its own name
     units: str

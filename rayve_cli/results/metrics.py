@@ -33,6 +33,7 @@ HIGHER_IS_BETTER = (
     "mtf50_y",
     "degree_of_polarization",
 )
+NEARLY_FINE = 1.05  # a pitch this little over the lossless one loses nothing that shows
 CURVE_POINTS = 129
 REACH = 8  # samples to each side that interpolation uses
 

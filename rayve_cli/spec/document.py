@@ -81,6 +81,8 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
 
 
 class _Builder:
+    """Makes data of a YAML parser's events, and notes the line of each key."""
+
     def __init__(self, events: Iterator[Any], origin: Origin) -> None:
         self.events, self.origin = events, origin
         self.anchors: dict[str, tuple[Any, int]] = {}

@@ -29,6 +29,8 @@ Vary = Annotated[
 
 
 class Study(Task):
+    """A study file: a lens, and what a sweep varies in it."""
+
     vary: Vary
     """One axis each: a string as for --vary, or {PATH: VALUES}. Paths in one entry move together."""
     draws: Annotated[Whole, between(1, limits.SWEEP_POINTS)] = 100
@@ -62,6 +64,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Points:
+    """The grid of a sweep, with each varied path's values on it."""
+
     axes: dict[str, int]  # name and length; all random paths share the axis `draw`
     columns: list[Column]
 

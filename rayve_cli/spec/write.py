@@ -13,6 +13,8 @@ from rayve_cli.spec.maps import DataFile
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes repeated values out in full."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.api import Setup, Window
+from rayve_cli.results.metrics import NEARLY_FINE
 
 FINE_SIDE = 640  # a coarse sensor is computed on a finer grid for its metrics, up to this many points a side
-NEARLY_FINE = 1.05  # a pitch this little over the lossless one loses nothing that shows
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ from rayve_cli.optics import materials, orders, paraxial
 from rayve_cli.optics.analysis import Analysis, analyze
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface
+from rayve_cli.results.metrics import NEARLY_FINE
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.pixels import Pixels
 
 TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
-NEARLY_FINE = 1.05  # times the lossless pitch
 LEAST_PERIOD, LEAST_PIXEL = 4, 2  # wavelengths; thin-element and ray optics end about there
 
 

@@ -17,7 +17,7 @@ from rayve_cli.optics.structure import PatternKey
 from rayve_cli.results import metrics
 from rayve_cli.results.result import Result
 from rayve_cli.spec.lens import Lens
-from rayve_cli.studies.camera import NEARLY_FINE, Camera
+from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import structure_warnings
 
 DARK_FOCUS = 2  # a Strehl ratio over this means that the perfect focus is dark, as between crossed polarisers
@@ -94,7 +94,7 @@ def _empty_result(setup: Setup, camera: Camera) -> Result:
         x, y, z = setup.directions.T
         result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0)]).T
     result.center, result.propagation = setup.centers, setup.propagation
-    highest = 0.5 / max(camera.grid.x.pitch, setup.finest / NEARLY_FINE)
+    highest = 0.5 / max(camera.grid.x.pitch, setup.finest / metrics.NEARLY_FINE)
     result.curves["radius"] = np.linspace(0, min(window.shape) * window.x.pitch / 2, metrics.CURVE_POINTS)
     result.curves["frequency"] = np.linspace(0, highest, metrics.CURVE_POINTS)
     return result

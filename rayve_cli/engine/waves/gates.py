@@ -31,7 +31,10 @@ class Disc:
     @property
     def reach(self) -> float:
         """From the origin."""
-        return float(np.hypot(*self.center) + self.radius)
+        return self.reach_from(np.zeros(2))
+
+    def reach_from(self, point: np.ndarray) -> float:
+        return float(np.hypot(*(self.center - point)) + self.radius)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -80,7 +80,7 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
 
     last = course.stages[-1]
     grid, labelling = last.grid, last.guides.labelling
-    used = (grid.radius < 1) & last.guides.reaches_on(last.guides.exit, grid)
+    used = (grid.radius < last.planned.last_reach / last.planned.flat) & last.guides.reaches_on(last.guides.exit, grid)
     rows, columns = np.nonzero(used)
     x, y = labelling.launch(np.column_stack([grid.line[columns], grid.line[rows]])).T
     cell = abs(np.linalg.det(labelling.matrix)) * (2 / grid.side) ** 2
@@ -144,7 +144,7 @@ class _StepBuilder:
         yield WaveStep(Multiply(handover.leaving(old.grid)), 0.0)
         pairs = self._remembered(partial(FarLeg.factors, kernel, old.grid, new.grid))
         yield WaveStep(FarLeg(pairs, *FarLeg.matrices(kernel, old.grid, new.grid)), onward)
-        yield WaveStep(Multiply(_faded(new, new.planned.stations[0].gate.surface)), onward)
+        yield WaveStep(Multiply(_faded(new, new.planned.stations[0].gate.surface, new.planned.flat)), onward)
         yield WaveStep(Multiply(handover.arriving(new.grid)), 0.0)
 
     def through(self, stage: MeasuredStage) -> Iterator[WaveStep]:
@@ -168,11 +168,13 @@ class _StepBuilder:
                 yield WaveStep(self._screen(stage, gate.surface, x, y), self._onward(grid.nyquist))
             if leg:
                 distance = planned.family.distance(gate, planned.stations[number + 1].gate)
-                cutoff = max((planned.half - planned.extent) * self.way.k0 / max(distance, 1e-300), leg.band)
+                lit = station.light.reach_from(planned.center) if station.is_sharp else planned.extent
+                room = planned.half - (lit + planned.extent) / 2
+                cutoff = max(room * self.way.k0 / max(distance, 1e-300), leg.band)
                 pairs = self._remembered(partial(NearLeg.transfers, leg, grid, cutoff))
                 yield WaveStep(NearLeg(pairs), self._onward(min(1.5 * cutoff, grid.nyquist)))
         last = planned.stations[-1].gate.surface
-        yield WaveStep(Multiply(_faded(stage, last)), self._onward(min(cutoff, grid.nyquist)))
+        yield WaveStep(Multiply(_faded(stage, last, planned.last_reach)), self._onward(min(cutoff, grid.nyquist)))
 
     def _screen(self, stage: MeasuredStage, surface: int, x: np.ndarray, y: np.ndarray) -> ThinScreen:
         places, hits = stage.guides.sampled(surface)
@@ -181,6 +183,7 @@ class _StepBuilder:
         return ThinScreen(self.course.geometric.key, screens, ScreenPoints.of(x, y, relief_delay))
 
 
-def _faded(stage: MeasuredStage, surface: int) -> np.ndarray:
-    flat = stage.planned.flat / stage.planned.half
-    return np.asarray(fade((stage.grid.radius - flat) / (1 - flat)) * stage.guides.reaches_on(surface, stage.grid))
+def _faded(stage: MeasuredStage, surface: int, reach: float) -> np.ndarray:
+    """1 out to `reach`, then falling over as great a share of that as the grid's own border is."""
+    start, end = reach / stage.planned.half, reach / stage.planned.flat
+    return np.asarray(fade((stage.grid.radius - start) / (end - start)) * stage.guides.reaches_on(surface, stage.grid))

@@ -83,6 +83,7 @@ class Stage:
     extent: float  # the radius of the stations' light
     flat: float  # and of the grid before it fades
     half: float
+    last_reach: float  # of the light on the last station; at most `flat`
     arriving: float  # the frequencies that come from the stage before
     leaving: float  # and that matter to the next, or to the window
     fineness: float
@@ -251,10 +252,10 @@ class _Planner:
         self, family: Family, stations: list[Station], arriving: float, radiates: bool = False, from_image: bool = True
     ) -> Stage:
         """Size a stage's grid. Unless it `radiates`, its `leaving` is still to be filled in."""
-        k0, real = self.way.k0, stations[: len(stations) - radiates]
+        real = stations[: len(stations) - radiates]
         bounding = [one for one in stations if one.is_sharp] or real
         center = max(bounding, key=lambda one: one.light.radius).light.center
-        extent = max(float(np.hypot(*(one.light.center - center))) + one.light.radius for one in bounding)
+        extent = max(one.light.reach_from(center) for one in bounding)
         seen = self._seen(family, stations[-1].gate, stations[-1].light) if radiates else 0.0
 
         patterns = np.array([_pattern_band(family, one.gate) for one in stations])
@@ -271,8 +272,8 @@ class _Planner:
             banded.append(replace(station, band=max(band, RADIUS_CELLS / 2 / extent)))
 
         distances = [family.distance(a.gate, b.gate) for a, b in zip(stations, stations[1:])]
-        spread = sum(distance * one.band for distance, one in zip(distances, banded)) / k0
-        guard = (spread + BLUR * np.sqrt(2 * np.pi / k0 * sum(distances))) * self.guard_growth
+        reaches = self._reaches(banded, distances, center, extent)
+        guard = max(reaches) - extent
         if radiates and not from_image:
             seen = self._seen(family, stations[-1].gate, Disc(center, extent + guard))
 
@@ -285,7 +286,8 @@ class _Planner:
         has_edge_waves = len(edges) > 1 or not from_image
         least_rate = max(self.fineness * resolved, SHARP_SAMPLING * edge_band * has_edge_waves)
 
-        flat = extent + max(guard, EDGE_CELLS * 2 * np.pi / max(least_rate, SHARP_SAMPLING * seen))
+        edge_width = EDGE_CELLS * 2 * np.pi / max(least_rate, SHARP_SAMPLING * seen)
+        flat = extent + max(guard, edge_width)
         return Stage(
             family=family,
             stations=tuple(banded),
@@ -293,8 +295,23 @@ class _Planner:
             extent=extent,
             flat=flat,
             half=flat + max(LEAST_FADE * flat, *(one.fade for one in bounding)),
+            last_reach=min(reaches[-1] + edge_width, flat) if real[-1].is_sharp else flat,
             arriving=arriving,
             leaving=seen,
             fineness=self.fineness,
             least_rate=least_rate,
         )
+
+    def _reaches(
+        self, stations: list[Station], distances: list[float], center: np.ndarray, extent: float
+    ) -> list[float]:
+        """How far from the grid's middle the light that matters has spread, as it arrives at each station."""
+        reaches, since_rim, start, spread = [extent], 0.0, extent, 0.0
+        for station, distance in zip(stations, distances):
+            if station.is_sharp:
+                since_rim, start, spread = 0.0, station.light.reach_from(center), 0.0
+            since_rim += distance
+            spread += distance * station.band / self.way.k0
+            blur = BLUR * np.sqrt(2 * np.pi / self.way.k0 * since_rim)
+            reaches.append(float(start + (spread + blur) * self.guard_growth))
+        return reaches

@@ -18,6 +18,8 @@ _OUTPUTS = ("lens.yaml", "run.h5", "loss.png", "psfs.png", "does.png", "lens.sur
 
 @dataclass
 class RunFolder:
+    """An optimisation's output folder, and the checkpoint that was found in it."""
+
     path: Path
     identity: str  # of the job and the lens; the number of steps may change between runs
     saved: dict[str, np.ndarray]

@@ -16,6 +16,8 @@ State = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Point:
+    """A design, with its loss and gradient."""
+
     vector: np.ndarray
     loss: float
     terms: np.ndarray
@@ -23,6 +25,8 @@ class Point:
 
 
 class Stepper:
+    """An optimiser's rule, and the state that it carries from step to step."""
+
     def __init__(self, settings: Optimizer, space: Space, evaluate: Callable[[np.ndarray], Point]) -> None:
         self.settings, self.evaluate = settings, evaluate
         self.low, self.high = space.bounds()

@@ -15,6 +15,8 @@ from rayve_cli.studies.simulate import finish, set_up
 
 @dataclass
 class Bench:
+    """Runs one case's simulations, and keeps its checks."""
+
     case: str
     scratch: Path
     plots: Path | None

@@ -16,34 +16,35 @@ FOCUS = (np.pi * 0.5**2 / (GREEN * 10)) ** 2 * 0.997
 PAPERS_MODE = ("solver.currents=all", "solver.density=1")
 
 
-def _against_airy(bench: Bench, name: str, result: Result, decibels: float | None) -> np.ndarray:
+def _against_airy(bench: Bench, name: str, result: Result, decibels: float) -> np.ndarray:
     psf, ideal = result.psf[0, 0], 0.96**2 * references.airy(result.x, result.y, 0.5, 10, GREEN)
     bench.psnr(name, psf / psf.max(), ideal / ideal.max(), decibels)
     return ideal
 
 
 def airy(bench: Bench) -> None:
-    for name, settings, decibels, percent in (("default", (), 65, 0.5), ("papers_mode", PAPERS_MODE, 60, 2)):
+    for name, settings, decibels, percent in (("default", (), 70, 0.5), ("papers_mode", PAPERS_MODE, 68, 0.7)):
         result, label = bench.simulate("singlet", *settings), name.replace("papers_", "the paper's ")
         bench.show(name, result.psf[0, 0], _against_airy(bench, label, result, decibels))
         bench.close(f"{label}, peak", result.metrics["peak"], (0.96 * np.pi * 0.5**2 / (GREEN * 10)) ** 2, percent)
 
 
 def richards_wolf(bench: Bench) -> None:
-    for name, radius, focal_length in (("richards_wolf", 0.5, 10), ("aplanat", 1.2, 2)):
+    cases = (("richards_wolf", 0.5, 10, (46, 40, 42)), ("aplanat", 1.2, 2, (125, 88, 107)))
+    for name, radius, focal_length, decibels in cases:
         result = bench.simulate(name)
         ideal = references.richards_wolf(result.x, result.y, radius, focal_length, GREEN)
         for axis, component in enumerate(("Ex", "Ey", "Ez")):
             ours = np.abs(result.E[0, 0, 0, ..., axis])
-            bench.psnr(f"|{component}| at NA {radius / focal_length:g}", ours, ideal[..., axis], 40)
+            bench.psnr(f"|{component}| at NA {radius / focal_length:g}", ours, ideal[..., axis], decibels[axis])
             bench.show(f"{component}_NA{radius / focal_length:g}", ours, ideal[..., axis])
 
 
 def hyperbolic(bench: Bench) -> None:
     result = bench.simulate("hyperbolic")
     ideal = references.hyperbolic_focus(result.x, result.y, 1.0, 1.0, 1.5, GREEN)
-    for axis, component in ((0, "Ex"), (2, "Ez")):
-        bench.close(f"|{component}| at NA 0.535", np.abs(result.E[0, 0, 0, ..., axis]), ideal[..., axis], 0.5)
+    for axis, component, percent in ((0, "Ex", 6e-4), (2, "Ez", 1.5e-3)):
+        bench.close(f"|{component}| at NA 0.535", np.abs(result.E[0, 0, 0, ..., axis]), ideal[..., axis], percent)
         bench.show(component, np.abs(result.E[0, 0, 0, ..., axis]), ideal[..., axis])
 
 
@@ -54,39 +55,39 @@ def grating(bench: Bench) -> None:
         result.x, result.y[half:], 0.1, 0.005, lambda x: 20.2 * np.sin(np.pi * x / 0.001), GREEN
     )
     psf, exact = result.psf[0, 0], (np.abs(np.vstack([exact[::-1], exact])) ** 2).sum(-1)
-    bench.psnr("against the exact integral", psf, exact, 40)
+    bench.psnr("against the exact integral", psf, exact, 76)
     far = references.fraunhofer_grating(result.x, result.y, 0.1, 0.005, 0.002, 40.4, GREEN)
     bench.psnr("against the paper's far-field formula", psf / psf.max(), far / far.max(), None)
     bench.show("exact", psf, exact)
 
 
 def relief(bench: Bench) -> None:
-    for order in (0, 1):
+    for order, percent in ((0, 0.3), (1, 0.8)):
         peak = bench.peak("validation/relief_grating", f"sensor.center=[{order * GREEN * 9.8667 / 0.03},0]")
-        bench.close(f"order {order}", peak, FOCUS * jv(order, 1.0) ** 2, 1)
+        bench.close(f"order {order}", peak, FOCUS * jv(order, 1.0) ** 2, percent)
 
 
 def kinoform(bench: Bench) -> None:
     focus, depth = (np.pi / (GREEN * 20)) ** 2, 550 / 650
-    bench.close("at its wavelength", bench.peak("validation/kinoform"), focus, 1)
+    bench.close("at its wavelength", bench.peak("validation/kinoform"), focus, 0.6)
     red = bench.peak("validation/kinoform", "source.wavelengths=650 nm", f"surfaces.0.d_next={20 * depth}")
-    bench.close("at 650 nm", red, focus * np.sinc(depth - 1) ** 2, 1)
+    bench.close("at 650 nm", red, focus * np.sinc(depth - 1) ** 2, 0.8)
     bench.close(
-        "4 levels", bench.peak("validation/kinoform", "surfaces.0.phase.levels=4"), focus * np.sinc(1 / 4) ** 2, 1
+        "4 levels", bench.peak("validation/kinoform", "surfaces.0.phase.levels=4"), focus * np.sinc(1 / 4) ** 2, 0.6
     )
     settings = ("source.wavelengths=700 nm", "surfaces.0.phase.period=0.04")
     red = bench.peak("validation/blazed_grating", *settings)
-    bench.close("at 700 nm, with a lens", red, FOCUS * (550 / 700) ** 2 * np.sinc(550 / 700 - 1) ** 2, 1)
+    bench.close("at 700 nm, with a lens", red, FOCUS * (550 / 700) ** 2 * np.sinc(550 / 700 - 1) ** 2, 0.2)
 
 
 def talbot(bench: Bench) -> None:
     expected, by_orders = FOCUS * j0(1.2) ** 2, bench.simulate("validation/talbot")
-    bench.close("as orders", by_orders.metrics["peak"], expected, 1)
-    bench.close("in contact", bench.peak("validation/talbot", "surfaces.0.d_next=0"), FOCUS, 1)
+    bench.close("as orders", by_orders.metrics["peak"], expected, 0.18)
+    bench.close("in contact", bench.peak("validation/talbot", "surfaces.0.d_next=0"), FOCUS, 0.03)
     ripple = np.tile(0.6 * np.sin(2 * np.pi * (np.arange(512) - 255.5) * (2 / 512) / 0.05), (512, 1))
     by_maps = bench.simulate("validation/talbot", bench.map_setting(0, ripple, 2.0), bench.map_setting(1, -ripple, 2.0))
-    bench.close("as pixel maps", by_maps.metrics["peak"], expected, 2)
-    bench.close("maps against orders", by_maps.E, by_orders.E, 2)
+    bench.close("as pixel maps", by_maps.metrics["peak"], expected, 0.18)
+    bench.close("maps against orders", by_maps.E, by_orders.E, 0.06)
     bench.show("maps_and_orders", by_maps.psf[0, 0], by_orders.psf[0, 0])
 
 
@@ -94,13 +95,13 @@ def plate(bench: Bench) -> None:
     for name, thickness in (("bright", 55 * GREEN / 3), ("dark", 55.5 * GREEN / 3)):
         result = bench.simulate("validation/plate", f"surfaces.0.d_next={thickness}")
         expected = 1 / (1 + 4 * 0.04 / 0.96**2 * np.sin(2 * np.pi * 1.5 * thickness / GREEN) ** 2)
-        bench.close(f"{name} fringe, power", result.metrics["throughput"], expected, 0.1)
-        bench.close(f"{name} fringe, peak behind a lens", result.metrics["peak"], FOCUS * expected, 1)
+        bench.close(f"{name} fringe, power", result.metrics["throughput"], expected, 1.5e-3)
+        bench.close(f"{name} fringe, peak behind a lens", result.metrics["peak"], FOCUS * expected, 0.04)
 
 
 def impedance(bench: Bench) -> None:
     result = bench.simulate("validation/plate", "surfaces.0.mat2={eps_r: 3, mu_r: 3}")
-    bench.close("power through ε = μ = 3", result.metrics["throughput"], 1.0, 0.01)
+    bench.close("power through ε = μ = 3", result.metrics["throughput"], 1.0, 2e-5)
 
 
 def energy(bench: Bench) -> None:
@@ -114,19 +115,19 @@ def bounces(bench: Bench) -> None:
         bench.record("1 bounce is refused", 0, "= 1", False)
     except InputError:
         bench.record("1 bounce is refused", 1, "= 1")
-    for count in (2, 4, 6, 8):
+    for count, decibels, percent in ((2, 70, 2e-4), (4, 58, 0.1), (6, 58, 0.1), (8, 58, 0.1)):
         result = bench.simulate("singlet", f"solver.bounces={count}", "solver.density=0.3")
-        _against_airy(bench, f"{count} bounces", result, 50)
+        _against_airy(bench, f"{count} bounces", result, decibels)
         bench.close(
             f"{count} bounces, power",
             result.metrics["throughput"],
             0.96**2 * sum(0.04 ** (2 * n) for n in range(count // 2)),
-            0.1,
+            percent,
         )
 
 
 def density(bench: Bench) -> None:
-    for value, decibels in ((0.1, None), (0.5, None), (2, 60)):
+    for value, decibels in ((0.1, 62), (0.5, 68), (2, 68)):
         _against_airy(
             bench, f"density {value:g}", bench.simulate("singlet", *PAPERS_MODE, f"solver.density={value}"), decibels
         )
@@ -136,8 +137,8 @@ def pinhole(bench: Bench) -> None:
     result, edge = bench.simulate("validation/pinhole"), 2 * np.pi * 0.5 * 0.04 / (GREEN * 50)
     v, step = references.gauss(100, 0, edge)
     ideal = np.abs(j0(np.hypot(result.x, result.y[:, None])[..., None] / 0.5 * v) @ (j1(v) * step))
-    bench.close("power", result.metrics["throughput"], 1 - j0(edge) ** 2 - j1(edge) ** 2, 2)
-    bench.close("filtered image", np.abs(result.E[0, 0, 0, ..., 0]), ideal, 2)
+    bench.close("power", result.metrics["throughput"], 1 - j0(edge) ** 2 - j1(edge) ** 2, 0.02)
+    bench.close("filtered image", np.abs(result.E[0, 0, 0, ..., 0]), ideal, 0.03)
     bench.show("Ex", np.abs(result.E[0, 0, 0, ..., 0]), ideal)
 
 
@@ -146,7 +147,7 @@ def screens(bench: Bench) -> None:
     for name, between in (("gap", np.inf), ("lens", 100.0)):
         result = bench.simulate("validation/two_screens", *screen_settings(bench, maps, between))
         ideal = references.two_screens(maps, result.x, between)
-        bench.close(f"|Ex| with a {name} between", np.abs(result.E[0, 0, 0, ..., 0]), ideal, 2)
+        bench.close(f"|Ex| with a {name} between", np.abs(result.E[0, 0, 0, ..., 0]), ideal, 0.35)
         bench.show(name, np.abs(result.E[0, 0, 0, ..., 0]), ideal)
 
 

@@ -25,6 +25,8 @@ LOST = PointOutcome(failure="the worker died each time it took this point; it ma
 
 
 class InProcess:
+    """Runs a sweep's points here, one after another."""
+
     def __init__(self, device: str) -> None:
         self.device = device
 
@@ -133,6 +135,8 @@ def on_dask_worker(work: Work, *arguments: Any) -> PointOutcome:
 
 
 class Cluster(InProcess):
+    """Runs them on a Dask cluster."""
+
     def __init__(self, device: str, address: str) -> None:
         super().__init__(device)
         try:

@@ -14,6 +14,8 @@ from rayve_cli.spec.task import with_values
 
 @dataclass
 class PointOutcome:
+    """What one point of a sweep gave, or why it failed."""
+
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     failure: str = ""

@@ -91,6 +91,8 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 class Store:
+    """A sweep's file, open for its points to be filled in."""
+
     def __init__(self, path: Path, points: Points) -> None:
         self.path, self.count, self.stream = path, points.count, path.open("r+b", buffering=0)
         claim(path, self.stream.fileno())

@@ -1,5 +1,6 @@
 """The `rayve` program, and its exit statuses."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,8 @@ import typer
 
 from rayve_cli.commands import convert, examples, info, optimize, simulate, sweep, validate
 from rayve_cli.errors import InputError, RunError
+
+COLLECT_EVERY = 10_000  # new objects; at Python's 700, collections take a twentieth of a short run
 
 app = typer.Typer(
     help="Vector fields and PSFs of lenses with diffractive elements.",
@@ -29,6 +32,7 @@ for command in (
 
 
 def main() -> None:
+    gc.set_threshold(COLLECT_EVERY)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the engine uses one anyway, and starting more takes time
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

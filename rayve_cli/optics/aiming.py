@@ -4,11 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rayve_cli.optics.first_order import inverse_or_zero
+
 # From launch coordinates [beam, ray, 2] to where those rays meet the surface; NaN for one that does not get there.
 Hits = Callable[[np.ndarray], np.ndarray]
 
 STEP = 1e-5  # of the beam's radius, for differences
-ON_TARGET = 1e-11  # of the beam's radius: near rounding, so that windows move smoothly under an optimiser
+# Of the beam's radius. One more step from there leaves about 1e-11, so that windows move smoothly under an optimiser.
+LAST_MISS = 1e-6
 NEAR_ENOUGH = 1e-3  # of the beam's radius: what is still taken if Newton's method stalls
 NEWTON_STEPS = 30
 SEARCHED = 41  # rays along each side of a grid, where Newton's method finds nothing
@@ -49,10 +52,12 @@ def _newton(hits_of: Hits, place: np.ndarray, beam_radius: float) -> np.ndarray:
         miss = np.hypot(hits[:, 0, 0], hits[:, 0, 1])
         better = (miss < best_miss) & np.isfinite(hits).all((1, 2))
         best, best_miss = np.where(better[:, None], place, best), np.where(better, miss, best_miss)
-        if not (np.isfinite(best_miss) & (best_miss > ON_TARGET * beam_radius)).any():
-            break
         hits = np.where(better[:, None, None], hits, 0)
         slopes = (hits[:, 1:] - hits[:, :1]).transpose(0, 2, 1) / step
-        change = (np.linalg.pinv(slopes) @ hits[:, 0, :, None])[..., 0]
+        change = (inverse_or_zero(slopes) @ hits[:, 0, :, None])[..., 0]
         place = np.where(better[:, None], place - change, (place + best) / 2)
+        is_near = best_miss < LAST_MISS * beam_radius
+        best = np.where((better & is_near)[:, None], place, best)
+        if (is_near | np.isinf(best_miss)).all():
+            break
     return np.where(best_miss[:, None] < NEAR_ENOUGH * beam_radius, best, np.nan)

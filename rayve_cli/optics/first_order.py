@@ -107,7 +107,7 @@ class FirstOrder:
     def apparent_center(self, surface: int) -> np.ndarray:
         """[3]: where a surface's centre appears to be, from the object's side."""
         rows = self.matrices[:, surface, HIT]
-        undo = _inverse_or_zero(rows[..., SHIFT])
+        undo = inverse_or_zero(rows[..., SHIFT])
         place = self.launch - (undo @ self.hits[:, surface, :, None])[..., 0]
         shift_per_kick = np.trace(undo @ rows[..., KICK], axis1=1, axis2=2) / 2
         slope_per_kick = 1 - self.sources.vergence * shift_per_kick
@@ -193,7 +193,7 @@ def least_stretch(matrices: np.ndarray) -> np.ndarray:
     return np.abs(turning - shearing)
 
 
-def _inverse_or_zero(matrices: np.ndarray) -> np.ndarray:
+def inverse_or_zero(matrices: np.ndarray) -> np.ndarray:
     """Of 2×2 matrices; 0 for one that takes a beam to a focus."""
     regular = (least_stretch(matrices) > 1e3 * AT_FOCUS)[..., None, None]
     return np.asarray(np.linalg.inv(np.where(regular, matrices, np.eye(2))) * regular)

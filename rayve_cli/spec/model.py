@@ -32,7 +32,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 class Model(BaseModel):
     """Frozen, and with no keys but its own."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

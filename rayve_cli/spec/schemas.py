@@ -1,13 +1,34 @@
 """JSON Schemas for editors. `python -m rayve_cli.spec.schemas schemas` writes them again."""
 
+import ast
+import inspect
 import json
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core.core_schema import ModelSchema
+
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.model import Model
 from rayve_cli.spec.study import Study
+
+
+class _Described(GenerateJsonSchema):
+    """Describes each key by the string below it in its model. Pydantic would read those at every start of rayve."""
+
+    def model_schema(self, schema: ModelSchema) -> JsonSchemaValue:
+        found = super().model_schema(schema)
+        for model in (one for one in reversed(schema["cls"].__mro__) if issubclass(one, Model)):
+            (definition,) = ast.parse(inspect.getsource(model)).body
+            for pair in pairwise(ast.iter_child_nodes(definition)):
+                match pair:
+                    case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(value=str(text))):
+                        found["properties"].get(key, {})["description"] = inspect.cleandoc(text)
+        return found
 
 
 def _relaxed(schema: Any) -> Any:
@@ -28,7 +49,7 @@ def _relaxed(schema: Any) -> Any:
 def schemas() -> dict[str, str]:
     found = {}
     for name, model in (("lens", Lens), ("job", Job), ("study", Study)):
-        schema = _relaxed(model.model_json_schema())  # type: ignore[attr-defined]
+        schema = _relaxed(model.model_json_schema(schema_generator=_Described))  # type: ignore[attr-defined]
         schema["properties"]["$schema"] = {"type": "string"}
         schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
         found[f"{name}.schema.json"] = json.dumps(schema, indent=1, ensure_ascii=False) + "\n"

@@ -22,15 +22,16 @@ SENSOR = {"pixels": 9, "pitch": 0.02}
 
 @pytest.fixture(scope="module")
 def extended(tmp_path_factory):
-    """Runs the command of a copy that has the four new kinds."""
+    """Runs the command of a copy that has the five new kinds."""
     folder = tmp_path_factory.mktemp("copy")
     shutil.copytree(ROOT / "rayve_cli", folder / "rayve_cli")
     recipes = re.findall(RECIPE, (ROOT / "docs" / "code.md").read_text(), re.DOTALL)
-    assert len(recipes) == 4
+    assert len(recipes) == 5
     for entry, name, code in recipes:
         (folder / name).write_text(code)
         listing = (folder / name).with_name("__init__.py")
-        before, end, after = listing.read_text().rpartition('",\n)\n')
+        split = str.partition if "Pattern)" in code else str.rpartition  # reliefs are listed before screens
+        before, end, after = split(listing.read_text(), '",\n)\n')
         listing.write_text(f'{before}",\n    {entry[:-1]}{end}{after}')
 
     def run(*arguments):
@@ -74,6 +75,13 @@ def test_new_screen(extended):
         extended, surfaces=[LENS | {"phase": {"model": "bump", "radians": 2, "width": 0.3, "profile": "smooth"}}]
     )
     assert error(psf, fourier_psf(lambda x, y: np.exp(-2j * np.exp(-(x * x + y * y) / 0.3**2)))) < 2e-4
+
+
+def test_new_relief(extended):
+    crate = {"type": "Plane", "relief": {"model": "crate", "height": 2e-4, "period": 0.3}, "d_next": 0.003}
+    psf = psf_of(extended, surfaces=[{"type": "Plane", "mat2": 1.5, "d_next": 0.003}, crate, LENS], coating="ideal")
+    radians, k = 2 * np.pi / GREEN * 0.5 * 2e-4, 2 * np.pi / 0.3
+    assert error(psf, fourier_psf(lambda x, y: np.exp(-1j * radians * np.cos(k * x) * np.cos(k * y)))) < 1e-4
 
 
 def test_new_source(extended):

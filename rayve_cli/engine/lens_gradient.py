@@ -21,7 +21,7 @@ SAMPLED_PSFS, SAMPLED_BEAMS = 6, 3  # about so many show how hard a variable mov
 
 
 def _changed(lens: PlacedLens, spec: Lens) -> PlacedLens:
-    """With the same verdicts and routes."""
+    """With the same treatments and routes."""
     analysis = analyze(spec, structures=lens.compiled.structures)
     return place(compile_lens(analysis, like=lens.compiled, same_routes=True))
 

@@ -12,7 +12,7 @@ from rayve_cli.spec.lens import Lens
 
 @dataclass(frozen=True)
 class Analysis:
-    """A prescription, its chief rays, and the verdict on each surface."""
+    """A prescription, its chief rays, and the treatment of each surface."""
 
     prescription: Prescription
     chiefs: ChiefRays
@@ -26,7 +26,7 @@ def analyze(
     structures: tuple[Structure, ...] | None = None,
     arrangement: Arrangement | None = None,
 ) -> Analysis:
-    """`free` names the maps under optimisation; `structures` keeps earlier verdicts."""
+    """`free` names the maps under optimisation; `structures` keeps earlier choices."""
     prescription, chiefs = prescribe(lens, arrangement), None
     if structures is None:
         chiefs = find_chief_rays(prescription)

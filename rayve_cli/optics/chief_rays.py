@@ -15,10 +15,12 @@ from rayve_cli.optics.sources import Sources
 
 STEEPEST = np.radians(89)  # field angle, in the search for an image height
 SEARCH_STEPS = 50
+SLOPE_STEP = 1e-5  # for differences
 ON_HEIGHT = 1e-9  # mm, and as much again for each mm of height
 
 # From sources to where their chief rays cross the sensor's plane, [source, 3]; NaN where one does not.
 Landings = Callable[[Sources], np.ndarray]
+Misses = Callable[[np.ndarray], np.ndarray]  # from the fields' slopes to how far they land from their heights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,32 +87,63 @@ def field_sources(prescription: Prescription, landings: Landings | None) -> Sour
 
 
 def _for_heights(prescription: Prescription, depths: np.ndarray, landings: Landings | None) -> Sources:
-    """Search along each field's azimuth for the angle whose chief ray lands at its height: secants, or bisection."""
     lens, arrangement = prescription.lens, prescription.arrangement
     scale = prescription.paraxial.chief_height(lens.stop, prescription.sensor_distance(arrangement.sensor))
     if abs(scale) < 1e-9:
         raise lens.error(("source", "heights"), "this lens has no image heights; give `angles`")
     heights = np.array(lens.source.heights)
+    slopes = heights / scale
+
+    def miss_of(slopes: np.ndarray) -> np.ndarray:
+        assert landings is not None
+        points = landings(Sources.with_slopes(arrangement.entrance, slopes, depths))
+        return np.asarray(arrangement.last_frame.inward(points - arrangement.sensor.origin)[:, :2] - heights)
+
+    if landings is not None:
+        allowed = ON_HEIGHT * (1 + np.linalg.norm(heights, axis=1))
+        slopes, miss = _along_azimuths(miss_of, heights, scale, allowed)
+        slopes, miss = _in_any_direction(miss_of, slopes, miss, allowed)
+        for field in np.flatnonzero(~(np.linalg.norm(miss, axis=1) < allowed)).tolist():
+            problem = f"no chief ray lands {np.hypot(*heights[field]):g} mm off the axis"
+            raise lens.error(("source", "heights", field), problem, NoLight)
+    return Sources.with_slopes(arrangement.entrance, slopes, depths)
+
+
+def _along_azimuths(
+    miss_of: Misses, heights: np.ndarray, scale: float, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes that land best along each height's own azimuth, and their misses. By secants, or bisection."""
     wanted = np.linalg.norm(heights, axis=1)
     towards = heights / np.maximum(wanted, 1e-300)[:, None]
-
     angle = np.arctan(wanted / abs(scale))
     low, high = np.zeros_like(angle), np.full_like(angle, STEEPEST)
-    last, last_miss = low, -wanted
+    last, last_beyond = low, -wanted
     for _ in range(SEARCH_STEPS):
-        sources = Sources.with_slopes(arrangement.entrance, np.sign(scale) * towards * np.tan(angle)[:, None], depths)
-        if landings is None:
-            return sources
-        reached = arrangement.last_frame.inward(landings(sources) - arrangement.sensor.origin)[:, :2]
-        miss = (reached * towards).sum(1) - wanted
-        done = (np.abs(miss) < ON_HEIGHT * (1 + wanted)) | (wanted == 0)
+        slopes = np.sign(scale) * towards * np.tan(angle)[:, None]
+        miss = miss_of(slopes)
+        beyond = (miss * towards).sum(1)
+        done = (np.abs(beyond) < allowed) | (wanted == 0)
         if done.all():
-            return sources
-        low, high = np.where(miss < 0, angle, low), np.where(miss < 0, high, angle)
+            break
+        low, high = np.where(beyond < 0, angle, low), np.where(beyond < 0, high, angle)
         with np.errstate(divide="ignore", invalid="ignore"):
-            secant = angle - miss * (angle - last) / (miss - last_miss)
-        last, last_miss = angle, miss
+            secant = angle - beyond * (angle - last) / (beyond - last_beyond)
+        last, last_beyond = angle, beyond
         following = np.where((secant > low) & (secant < high), secant, (low + high) / 2)
         angle = np.where(done, angle, following)
-    field = int(np.argmin(done))
-    raise lens.error(("source", "heights", field), f"no chief ray lands {wanted[field]:g} mm off the axis", NoLight)
+    return slopes, np.where(wanted[:, None] == 0, np.nan_to_num(miss), miss)
+
+
+def _in_any_direction(
+    miss_of: Misses, slopes: np.ndarray, miss: np.ndarray, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method, for a lens without symmetry."""
+    for _ in range(SEARCH_STEPS):
+        astray = np.linalg.norm(miss, axis=1, keepdims=True) >= allowed[:, None]
+        if not astray.any():
+            break
+        jacobian = np.stack([(miss_of(slopes + step) - miss) / SLOPE_STEP for step in SLOPE_STEP * np.eye(2)], axis=-1)
+        change = (first_order.inverse_or_zero(np.nan_to_num(jacobian)) @ np.nan_to_num(miss)[..., None])[..., 0]
+        slopes = slopes - change * astray
+        miss = np.where(astray, miss_of(slopes), miss)
+    return slopes, miss

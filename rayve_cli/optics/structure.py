@@ -34,7 +34,7 @@ class Treatment(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
-    """The verdict on one surface."""
+    """How one surface is treated, and why."""
 
     treatment: Treatment
     detail: Detail
@@ -92,7 +92,7 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             errors.append(0.0)
 
     waves = _asking_for_waves(lens, errors)
-    verdicts = []
+    judged = []
     for n, surface in enumerate(lens.surfaces):
         treatment, warning = Treatment.RAYS, None
         if n in waves or (waves and n in fine and surface.propagation == "auto"):  # a wave rides on smooth rays only
@@ -102,7 +102,7 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
         elif errors[n] > lens.solver.tolerance:
             size = "of order 1" if errors[n] == 1 else f"of about {errors[n]:.1g}"
             warning = f"surface {n} is forced to rays, which leave out diffraction {size} here"
-        verdict = Structure(
+        structure = Structure(
             treatment=treatment,
             detail=details[n],
             footprint=footprints[n],
@@ -110,8 +110,8 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             at_focus=bool(blurs[n]),
             warning=warning,
         )
-        verdicts.append(verdict)
-    return tuple(verdicts)
+        judged.append(structure)
+    return tuple(judged)
 
 
 def allows_waves(lens: Lens) -> bool:

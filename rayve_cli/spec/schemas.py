@@ -57,5 +57,6 @@ def schemas() -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir(exist_ok=True)
     for file, text in schemas().items():
         Path(sys.argv[1], file).write_text(text, encoding="utf-8")

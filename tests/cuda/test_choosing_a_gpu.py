@@ -106,7 +106,7 @@ def launches(log):
     [
         ["singlet", "solver.density=0.3", "sensor.pixels=16"],
         ["multi_doe", "source.wavelengths=0.55"],
-        ["cascade", "source.wavelengths=0.5", "surfaces.0.propagation=wave"],
+        ["cascade", "source.wavelengths=0.5", "surfaces.0.propagation=wave", "sensor={pixels: 16, pitch: 0.05}"],
     ],
     ids=["many rays", "many beams", "a wave"],
 )

@@ -3,7 +3,7 @@
 import os
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +14,10 @@ def _scratch(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
 
 
+def is_among(path: Path, others: Iterable[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
 def check_writable(path: Path, *inputs: Path) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     try:
@@ -21,7 +25,7 @@ def check_writable(path: Path, *inputs: Path) -> None:
             raise InputError(f"{path}: this is a folder; give a file name")
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a regular file")
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        if is_among(path, inputs):
             raise InputError(f"{path}: the output would replace the input; choose another name")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path}: cannot write here: the file is read-only")

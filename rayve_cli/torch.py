@@ -1,5 +1,6 @@
 """The simulation as a PyTorch module (needs the extra `torch`)."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,8 @@ class Simulation(torch.nn.Module):
             except ValueError as error:
                 raise InputError(f"{entry.path}: {error}") from None
         self._model = LensModel(lens, entries, fine=False)
+        for warning in self._model.warnings:
+            warnings.warn(warning, stacklevel=2)
         self.waves = torch.nn.Parameter(torch.tensor(self._model.space.first_vector(), dtype=torch.get_default_dtype()))
 
     def _bounded(self) -> torch.Tensor:

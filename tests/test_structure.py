@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 PACKAGES = ["spec", "optics", "engine", "results", "studies", "commands"]
-ROOMS = ["device", "physics", "lens", "kernels", "beams", "sums", "waves"]
+ROOMS = ["device", "physics", "lens", "kernels", "beams", "edges", "sums", "waves"]
 DOORS = {"engine.api", "engine.device.backend", "engine.device.state"}  # the last two come before there is an engine
 
 SOURCE = ROOT / "rayve_cli"

@@ -15,12 +15,21 @@ def convert(
     settings: common.Settings = None,
 ) -> None:
     """Write a prescription as a native lens file."""
-    from rayve_cli.spec.write import write_lens
+    from rayve_cli.results.owners import Work, move_aside
+    from rayve_cli.spec.write import copies_beside, holds, write_lens
+    from rayve_cli.studies.describe import warnings_of
 
     lens = load_lens(path, settings or ())
-    check_writable(output, path)
+    inputs = [path, *lens.data_paths]
+    check_writable(output, *inputs)
     if output.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{output}: the output is YAML; end its name with .yaml")
+    copies = [copy for copy, file in copies_beside(lens, output).items() if not holds(copy, file)]
+    for copy in copies:
+        check_writable(copy, *inputs)
+    warnings = warnings_of(lens)
+    common.remark("moved", move_aside(Work.LENS, output, *copies))
     write_lens(lens, output)
     print(f"Wrote {output}.")
     common.remark("assumed", lens.reading.assumed)
+    common.remark("warning", warnings)

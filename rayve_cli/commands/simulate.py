@@ -7,7 +7,7 @@ from rayve_cli import load_lens
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
 from rayve_cli.errors import InputError
-from rayve_cli.files import check_writable
+from rayve_cli.files import check_writable, is_among
 
 if TYPE_CHECKING:
     from rayve_cli.results.result import Result
@@ -26,17 +26,14 @@ def simulate(
 ) -> None:
     """Compute the vector fields and PSFs of a lens."""
     lens = load_lens(path, settings or ())
-    output = output or Path(path.stem + ".h5")
+    output = output or _default_output(path, lens.data_paths)
     files = {} if no_save else {"output": output}
-    if files:
-        check_writable(output, path)
     if files and not no_plot:
         if output.suffix.lower() == ".png":
             raise InputError(f"{output}: -o names the HDF5 file; the picture goes beside it")
         files["plot"] = output.with_suffix(".png")
-        check_writable(files["plot"], path, *lens.data_paths)
-    if files:
-        check_writable(output, *lens.data_paths)
+    for file in files.values():
+        check_writable(file, path, *lens.data_paths)
     common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies import simulate as study
 
@@ -45,7 +42,9 @@ def simulate(
         result = study.finish(setup, report)
         if "output" in files:
             from rayve_cli.results.hdf5 import write_result
+            from rayve_cli.results.owners import Work, move_aside
 
+            common.remark("moved", move_aside(Work.RESULT, *files.values()))
             write_result(result, output)
         if "plot" in files:
             from rayve_cli.results.plot import draw_result, shown_fields
@@ -60,6 +59,16 @@ def simulate(
     common.remark("warning", result.warnings)
 
 
+def _default_output(lens: Path, inputs: list[Path]) -> Path:
+    """The lens's name, unless that or its picture's is a map's."""
+    output = Path(lens.stem + ".h5")
+    if not any(is_among(one, inputs) for one in (output, output.with_suffix(".png"))):
+        return output
+    other = Path(lens.stem + ".result.h5")
+    common.remark("assumed", [f"the output {other}, as the lens reads a file of the usual name"])
+    return other
+
+
 def _summary(result: "Result") -> dict[str, Any]:
     return {
         "backend": result.backend,
@@ -69,6 +78,8 @@ def _summary(result: "Result") -> dict[str, Any]:
         "pixels": result.lens.sensor.pixels,
         "pitch": result.lens.sensor.pitch,
         "metrics": result.metrics,
+        "stated_error": result.stated_error,
+        "error_cause": result.causes,
         "converged": result.converged,
         "propagation": result.propagation,
         "assumed": result.assumed,
@@ -87,9 +98,10 @@ def _print(result: "Result", files: list[Path]) -> None:
             light = [f"{polar:.4g}°, {azimuth:.4g}°", f"{microns * 1e3:.5g}"]
             shares = [number(m[name], ".4f") for name in ("strehl", "throughput", "window_fraction")]
             spot = [number(m["peak"], ".5g"), widths, number(m["ee80_radius"] * 1e3, ".3g")]
-            rows.append([*light, *shares, *spot, number(m["error_estimate"], ".0e")])
+            error = number(result.stated_error[field, wave], ".0e")
+            rows.append([*light, *shares, *spot, error, result.causes[field, wave]])
     header = ["field", "λ nm", "Strehl", "throughput", "in window", "peak |E|²", "FWHM µm", "EE80 µm", "error"]
-    common.print_table(header, rows)
+    common.print_table([*header, "largest cause"], rows, left=[len(header)])
     if waves := [str(n) for n, choice in enumerate(result.propagation) if choice == "wave"]:
         print(f"A wave is handed on at surface {', '.join(waves)}.")
     if files:

@@ -60,6 +60,7 @@ def sweep(
         common.print_json(summary)
     else:
         _print(summary)
+    common.remark("moved", summary["moved"])
     common.remark("assumed", summary["assumed"])
     common.remark("warning", summary["warnings"])
     failed = summary["failed"]
@@ -72,7 +73,7 @@ def sweep(
 def _print(summary: dict) -> None:
     print(f"{summary['points']} points ({summary['computed']} computed now). The worst PSF of each point gives:")
     header = ["metric", *summary["percentiles"][summary["metric"]]]
-    shown = dict.fromkeys([summary["metric"], "strehl", "throughput", "rms_radius"])
+    shown = dict.fromkeys([summary["metric"], "strehl", "throughput", "rms_radius", "model_error"])
     common.print_table(
         header, [[name, *map(number, summary["percentiles"][name].values())] for name in shown], left=(0,)
     )

@@ -3,18 +3,19 @@
 Importing this settles the back end, so choose a device first, with `engine.device.backend`.
 """
 
-from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.differentiable import DifferentiableLens, ForwardPass
 from rayve_cli.engine.fans import Fans, trace_fans
 from rayve_cli.engine.lens_gradient import contributions, pistons
-from rayve_cli.engine.method import fields_again, solve
+from rayve_cli.engine.method import solve
 from rayve_cli.engine.preparation import Setup, prepare
 from rayve_cli.engine.refinement import Solved
 from rayve_cli.engine.tensors import differentiate
 
 __all__ = [
+    "Axis",
     "DifferentiableLens",
     "Fans",
     "ForwardPass",
@@ -25,7 +26,6 @@ __all__ = [
     "contributions",
     "differentiate",
     "engine_call",
-    "fields_again",
     "pistons",
     "prepare",
     "solve",

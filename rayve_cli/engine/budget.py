@@ -9,6 +9,7 @@ from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.sampling import Sampling
 
 _LEAVING = BUDGET.numbers("leaving", "on_sensor")
+ROUNDING = 1.001  # a lens whose rays gain more than this has a Jones matrix that amplifies
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,22 +29,27 @@ class PowerBudget:
 def _shares(sampling: Sampling) -> np.ndarray:
     """[beam, BUDGET]. The entering power and the ideal peak are the main beam's; what leaves is everyone's."""
     shares = np.outer([beam.surveyed is sampling.psf.main for beam in sampling.beams], np.ones(BUDGET.width))
-    shares[:, _LEAVING] = sampling.psf.power_ratio
+    shares[:, _LEAVING] = 1
     return shares
 
 
 def _per_stray_power(sampling: Sampling) -> np.ndarray:
     """[wave, 2]: stray light is taken to lose as much at the interfaces as the geometric beam."""
     rows = np.array([wave.course.geometric.budget for wave in sampling.waves])
-    return np.asarray(rows[:, _LEAVING] / rows[:, BUDGET.numbers("entering")] * sampling.psf.power_ratio)
+    return np.asarray(rows[:, _LEAVING] / rows[:, BUDGET.numbers("entering")])
 
 
 def _total(sampling: Sampling, rows: np.ndarray) -> np.ndarray:
-    total = (_shares(sampling) * rows).sum(0)
+    total, main = (_shares(sampling) * rows).sum(0), sampling.psf.main.budget
+    geometric = sum(beam.budget[BUDGET["leaving"]] for beam in sampling.psf.beams) + sampling.psf.other_power
+    leaving = total[_LEAVING] + sampling.psf.other_power * main[_LEAVING] / (main[BUDGET["leaving"]] or 1)
     if sampling.waves:  # guide rays overfill the beam, so the survey's figures stand in
-        leaving = total[_LEAVING] + [wave.stray_power for wave in sampling.waves] @ _per_stray_power(sampling)
-        total = sampling.psf.main.budget.copy()
-        total[_LEAVING] = leaving
+        leaving += [wave.stray_power for wave in sampling.waves] @ _per_stray_power(sampling)
+        total = main.copy()
+        # Diffraction can bring more light through the openings than rays would. That light has entered too.
+        if geometric <= main[BUDGET["entering"]] * ROUNDING:
+            total[BUDGET["entering"]] = max(main[BUDGET["entering"]], leaving[0])
+    total[_LEAVING] = leaving
     return np.asarray(total)
 
 

@@ -19,10 +19,11 @@ from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.lens_gradient import LensGradient
-from rayve_cli.engine.method import solve
+from rayve_cli.engine.method import solve, with_edge_waves
+from rayve_cli.engine.omissions import edge_cost
 from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import Radiation, radiate, radiate_back
-from rayve_cli.engine.refinement import wave_levels
+from rayve_cli.engine.refinement import Solved, wave_levels
 from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_stratified, of_waves, sample
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
 from rayve_cli.optics import structure
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
 KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; beyond it they are built again
 # A map's one steepest slope asks for more rays than its bulk needs. The closing simulation checks the design.
 TYPICAL_SLOPE = 0.55
+# Of a PSF's error. With waves, each number of the lens costs two simulations a step, so training asks for more cause.
+EDGES_WORTH_TRAINING = 0.05
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,14 @@ class ForwardPass:
     batches: list[_Batch | list[int]]  # only the numbers of one that was too large to keep
 
 
+def _for_its_edges(start: Setup, solved: list[Solved], window: Window) -> Setup | None:
+    """The lens with waves, if rays get its edges plainly wrong and waves do not."""
+    worst = max(range(len(solved)), key=lambda number: edge_cost(solved[number]))
+    if edge_cost(solved[worst]) < max(EDGES_WORTH_TRAINING, start.spec.solver.tolerance):
+        return None
+    return start.with_edge_waves if with_edge_waves(start, worst, solved[worst], window).followed else None
+
+
 class DifferentiableLens:
     """The windows, the level of refinement, the sum and the choice of rays or waves are settled from the start."""
 
@@ -71,13 +82,18 @@ class DifferentiableLens:
         self._method, self._level = str(start.spec.solver.sum), 0
         self._kept: dict[int, list[tuple[Course, list[WaveStep]]]] = {}
         self._plans: dict[tuple[int, object], WavePlan] = {}
+        self.by_rays: list[Solved] = []  # the start, if rays carry it and were refined
         if self.has_waves:
             for psf in start.psfs:
                 wave_levels(start.lens, psf, windows[0])  # refuses a grid that is too large
         elif not start.spec.solver.density:
-            level = max(one.level for one in solve(start, windows[0]))
-            # A Gauss rule's estimate is the error of the level before it.
-            self._level = level if is_stratified(start.lens) else level - 1
+            solved = list(solve(start, windows[0], is_quick=True))
+            if as_wave := _for_its_edges(start, solved, windows[0]):
+                self._start = replace(as_wave, psfs=list(as_wave.psfs))
+            else:
+                level, self.by_rays = max(one.level for one in solved), solved
+                # A Gauss rule's estimate is the error of the level before it.
+                self._level = level if is_stratified(start.lens) else level - 1
 
     @property
     def has_waves(self) -> bool:
@@ -85,7 +101,7 @@ class DifferentiableLens:
 
     def _set_up(self, spec: Lens) -> Setup:
         first = self._start.lens.compiled
-        analysis = analyze(spec, structures=first.structures)
+        analysis = replace(analyze(spec, structures=first.structures), unshadowed=first.unshadowed)
         if self.has_waves and not self._moves:  # the guide rays stay as they are
             return replace(self._start, lens=place(compile_lens(analysis, like=first, same_routes=True)))
         if self._free:  # a rougher map needs more rays

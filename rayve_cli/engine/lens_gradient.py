@@ -22,7 +22,7 @@ SAMPLED_PSFS, SAMPLED_BEAMS = 6, 3  # about so many show how hard a variable mov
 
 def _changed(lens: PlacedLens, spec: Lens) -> PlacedLens:
     """With the same treatments and routes."""
-    analysis = analyze(spec, structures=lens.compiled.structures)
+    analysis = replace(analyze(spec, structures=lens.compiled.structures), unshadowed=lens.compiled.unshadowed)
     return place(compile_lens(analysis, like=lens.compiled, same_routes=True))
 
 

@@ -1,27 +1,34 @@
 """The method: aim, trace, currents, radiate, refine."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rayve_cli.engine.beams.lazy_list import PAGE, pages
 from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.evanescent import Interface
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.omissions import edge_cost, with_omissions
 from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import radiate
-from rayve_cli.engine.refinement import Refinement, Solved
+from rayve_cli.engine.refinement import Refinement, Solved, is_affordable
 from rayve_cli.engine.sampling import check_rays, is_stratified, sample
 from rayve_cli.engine.tracing import RayCounter, TracedCurrents
+from rayve_cli.errors import InputError
 
 BATCH_PIXELS = 2**20  # of the PSFs that are refined together
 FIRST_TWO_LEVELS = 1.7  # times the rays of the second
+EDGES_WORTH_A_WAVE = 5e-3  # or the tolerance, if that is larger
 WAVE_RAYS = 4e6  # a guess, for the progress bar alone
 
 Progress = Callable[[float], None]  # told the fraction that is done
 
 
-def solve_together(lens: PlacedLens, psfs: list[PsfBeams], window: Window, count_rays: RayCounter) -> list[Solved]:
+def solve_together(
+    lens: PlacedLens, psfs: list[PsfBeams], window: Window, count_rays: RayCounter | None
+) -> list[Solved]:
     refinement = Refinement(lens, psfs, window)
     while beams := refinement.next_beams():  # aim rays at each beam's outline
         currents = TracedCurrents(lens, beams, count_rays)  # trace them, and turn them into currents
@@ -30,8 +37,11 @@ def solve_together(lens: PlacedLens, psfs: list[PsfBeams], window: Window, count
     return refinement.solved
 
 
-def solve(setup: Setup, window: Window, progress: Progress | None = None) -> Iterator[Solved]:
-    """Every PSF in turn. Refinement takes an unknown time, so `progress` is an estimate."""
+def solve(setup: Setup, window: Window, progress: Progress | None = None, is_quick: bool = False) -> Iterator[Solved]:
+    """Every PSF in turn. Refinement takes an unknown time, so `progress` is an estimate.
+
+    If `is_quick`, the model stays as it was set up, whatever it leaves out.
+    """
     lens, psfs = setup.lens, setup.psfs
     if len(psfs) > PAGE:  # refuse now what a later page would
         for main in setup.mains:
@@ -43,15 +53,37 @@ def solve(setup: Setup, window: Window, progress: Progress | None = None) -> Ite
         expected = [_expected_rays(lens, psf, window) for psf in page]
         for batch, rays in zip(pages(page, at_once), pages(expected, at_once)):
             counter = _counter(progress, done / len(psfs), (done + len(batch)) / len(psfs), rays)
-            yield from solve_together(lens, batch, window, counter)
+            as_set_up = with_omissions(solve_together(lens, batch, window, counter), window)
+            for number, solved in enumerate(as_set_up, done):
+                if (solved.psf.main.outline.limiters < 0).any() and setup.interface:
+                    yield _with_evanescent_light(setup.interface, number, solved, window, is_quick)
+                else:
+                    yield solved if is_quick else with_edge_waves(setup, number, solved, window)
             done += len(batch)
 
 
-def fields_again(setup: Setup, number: int, solved: Solved, solved_on: Window, window: Window) -> np.ndarray:
-    """The fields of the rays that met the tolerance for one PSF, at other points."""
-    wider = window if window.x.reach > solved_on.x.reach else solved_on
-    beams = sample(setup.lens, setup.psfs[number], wider, solved.level).beams
-    return np.asarray(radiate(TracedCurrents(setup.lens, beams), window).fields.sum(0))
+def _with_evanescent_light(interface: Interface, number: int, solved: Solved, window: Window, is_quick: bool) -> Solved:
+    without, with_it = interface.cost(number), interface.model_error(number)
+    if is_quick or without.size < max(with_it.size, interface.lens.spec.solver.tolerance):
+        return replace(solved, omissions=(*solved.omissions, without))
+    (again,) = with_omissions([interface.solve(number, window)], window)
+    return replace(again, omissions=(*again.omissions, with_it))
+
+
+def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -> Solved:
+    """Again as a wave, if the edges cost too much as rays and that can be afforded."""
+    cost = edge_cost(solved)
+    if solved.followed or cost <= max(EDGES_WORTH_A_WAVE, setup.spec.solver.tolerance):
+        return solved
+    try:
+        if not (as_wave := setup.with_edge_waves) or not is_affordable(
+            as_wave.lens, as_wave.psfs[number], window, cost
+        ):
+            return solved
+        (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window, None), window)
+    except InputError:  # the wave is refused
+        return solved
+    return min(again, solved, key=lambda one: one.stated_error)
 
 
 def _expected_rays(lens: PlacedLens, psf: PsfBeams, window: Window) -> float:

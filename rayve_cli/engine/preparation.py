@@ -1,22 +1,23 @@
 """Making a lens ready to radiate: compiled, placed, with its beams found and its window chosen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.beams import framing
-from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.main_beams import main_beams
 from rayve_cli.engine.beams.placement import place
 from rayve_cli.engine.beams.psf_beams import PsfBeams, psf_beams
-from rayve_cli.engine.beams.rim import rim_warning
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.device.threads import engine_call
+from rayve_cli.engine.evanescent import Interface, has_critical_interface
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.errors import NoLight
 from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.prescription import Prescription
@@ -24,8 +25,7 @@ from rayve_cli.optics.structure import Structure
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
 
-# Wavelengths from the nearest current to the sensor, below which the terms in 1/kR matter, and the sum is refused.
-NEAR_FIELD, TOO_NEAR = 30, 2
+TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +71,28 @@ class Setup:
         return self.lens.placement.sources.direction
 
     @property
+    def is_section(self) -> bool:
+        """Whether the sensor lies along the beam."""
+        return bool(abs(self.sensor.z @ self.lens.placement.exit_pupils.normal[0]) < framing.SECTION)
+
+    @property
     def propagation(self) -> list[str]:
         """For each surface: rays, radiates or wave."""
         return [str(one.treatment) for one in self.structures]
+
+    @cached_property
+    def with_edge_waves(self) -> "Setup | None":
+        """The same, with every edge diffracting where it is; None if that cannot be."""
+        if not (analysis := self.lens.compiled.analysis.with_edge_waves()):
+            return None
+        lens = replace(self.lens, compiled=compile_lens(analysis))
+        mains = main_beams(lens)
+        return replace(self, lens=lens, mains=mains, psfs=psf_beams(lens, mains, self.window))
+
+    @cached_property
+    def interface(self) -> Interface | None:
+        """The last surface, if light may be evanescent beyond it."""
+        return Interface(self.lens, self.window) if has_critical_interface(self.lens) else None
 
     def spot_diagram(self, number: int) -> np.ndarray:
         """[2, ray]: where some rays of a PSF land, from its window's centre."""
@@ -84,12 +103,11 @@ class Setup:
 def prepare(analysis: Analysis) -> Setup:
     spec = analysis.prescription.lens
     _check_size(spec, spec.sensor.pixels or (framing.LEAST_PIXELS,) * 2)
-    lens = place(compile_lens(analysis))
-    mains = main_beams(lens)
-    needs, rim = [], None
-    for page in pages(mains):
-        needs += [framing.needs(lens, beam) for beam in page]
-        rim = rim or rim_warning(lens, page)
+    lens, mains = _lit(analysis)
+    needs = [framing.needs(lens, beam) for beam in mains]
+    if max(one.nearness for one in needs) > 1 / (2 * np.pi * TOO_NEAR):
+        problem = "the sensor is within two wavelengths of where the light radiates from; move it away"
+        raise spec.error(("sensor",), problem)
     window = framing.choose_window(spec.sensor, needs)
     _check_size(spec, window.shape)
     return Setup(
@@ -98,8 +116,20 @@ def prepare(analysis: Analysis) -> Setup:
         psfs=psf_beams(lens, mains, window),
         window=window,
         finest=min(one.pitch for one in needs),
-        warnings=[one for one in (rim, _near_field_warning(spec, max(one.nearness for one in needs))) if one],
+        warnings=[],
     )
+
+
+def _lit(analysis: Analysis) -> tuple[PlacedLens, Sequence[SurveyedBeam]]:
+    """Where obscurations leave no ray, a wave still gets round them."""
+    try:
+        lens = place(compile_lens(analysis))
+        return lens, main_beams(lens)
+    except NoLight:
+        has_shadow = any(surface.r_inner for surface in analysis.prescription.lens.surfaces)
+        if analysis.unshadowed or not (has_shadow and (as_wave := analysis.with_edge_waves())):
+            raise
+    return _lit(replace(as_wave, unshadowed=True))
 
 
 def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:
@@ -108,12 +138,3 @@ def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:
     if (size := psfs * pixels[0] * pixels[1] * pixel_bytes) > limits.RESULT_BYTES:
         problem = f"{psfs} PSFs of {pixels[0]} × {pixels[1]} pixels take {size / 2**30:.1f} GB"
         raise spec.error(("sensor", "pixels"), f"{problem}; the limit is {limits.RESULT_BYTES // 2**30} GB")
-
-
-def _near_field_warning(spec: Lens, nearness: float) -> str | None:
-    if nearness > 1 / (2 * np.pi * TOO_NEAR):
-        problem = "the sensor is within two wavelengths of where the light radiates from; move it away"
-        raise spec.error(("sensor",), problem)
-    if nearness > 1 / (2 * np.pi * NEAR_FIELD):
-        return f"the sensor is so near that the near-field terms left out are about {nearness:.1g} of the field"
-    return None

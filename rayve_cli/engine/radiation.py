@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from rayve_cli.engine.beams.quadrature import CHUNK
+from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.device.memory import in_chunks_that_fit, release
 from rayve_cli.engine.kernels.shoot import BUDGET
@@ -41,10 +42,14 @@ def radiate(currents: TracedCurrents, window: Window, method: str | None = None)
     for planned in groups(lens, beams, window, method):
         for group, its_fields, its_budgets in _sum_somehow(currents, planned, method):
             for beam, field in zip(group.beams, its_fields):
-                fields[beam.image] += field
+                fields[beam.image] += _masked(beam, window, field)
             budgets[group.numbers] = its_budgets
             summed.append(group)
     return Radiation(fields, budgets, summed)
+
+
+def _masked(beam: SampledBeam, window: Window, field: np.ndarray) -> np.ndarray:
+    return field * beam.mask(window)[..., None] if beam.mask else field
 
 
 def _sum_somehow(
@@ -84,7 +89,7 @@ def radiate_back(
     """Memory stays that of one chunk. Without `geometry`, only the gradient of the maps is worked out."""
 
     def replay(group: LaunchGroup, size: int) -> GroupGradient:
-        adjoint = group.adjoint(of_fields[[beam.image for beam in group.beams]])
+        adjoint = group.adjoint(np.array([_masked(beam, group.window, of_fields[beam.image]) for beam in group.beams]))
         return trace_back(lens, group, adjoint, of_budgets[group.numbers], geometry, size)
 
     return (in_chunks_that_fit(partial(replay, group), REPLAYED) for group in done.groups)

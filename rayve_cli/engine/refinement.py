@@ -1,6 +1,8 @@
 """Deciding how finely to sample some PSFs, from how they change between levels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,15 +13,20 @@ from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget, power_budget
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.radiation import Radiation, radiate
-from rayve_cli.engine.sampling import Sampling, SideBySide, is_stratified, sample, too_many
+from rayve_cli.engine.sampling import Followed, Sampling, SideBySide, is_stratified, sample, too_many
 from rayve_cli.engine.sums.groups import SUM_SHARE, one_group
 from rayve_cli.engine.tracing import TracedCurrents
 from rayve_cli.errors import InputError
+from rayve_cli.optics.omission import Omission, model_error
 from rayve_cli.optics.polarization import analyzed, intensity
 
 MOST_LEVELS = 12
 MOST_WAVE_LEVELS = 5
 REFINED_WAVE_SIDE = 0.7  # of the limit; refinement, unlike the first two levels, is not worth over half the memory
+EDGE_SAMPLES = 6e6  # at one level, of a wave that is only there for its edges: some three seconds
+WORTH_ALL_SAMPLES, MOST_OVERSPENT = 0.02, 3  # an error that is worth so many; a larger one, up to thrice as many
+# A wave's error falls as the square of its grid's spacing, so it is this many times its change from the level before.
+FIRST_WAVE_STEP, LATER_WAVE_STEP = 1 / (1.25**2 - 1), 1 / (1.35**2 - 1)
 FLOAT32_ERROR = 2e-6
 DARK = 1e-9  # a PSF that an analyser leaves with less than this of the light is compared with that much
 SPOTS = 12  # rows, and columns, of a spot check
@@ -36,6 +43,26 @@ class Solved:
     error: float  # of the PSF, relative
     level: int
     rays: int
+    # What it was solved with:
+    lens: PlacedLens
+    psf: PsfBeams
+    followed: Followed | None  # for a wave
+    fields_on: Callable[[Window], np.ndarray]  # the same rays' fields, at other points
+    omissions: tuple[Omission, ...] = ()
+
+    @property
+    def curvature(self) -> float:
+        return (self.followed or self.psf.beams[self.psf.brightest]).curvature
+
+    @property
+    def stated_error(self) -> float:
+        return self.error + model_error(self.omissions)
+
+
+def _fields_on(lens: PlacedLens, psf: PsfBeams, level: int, solved_on: Window, window: Window) -> np.ndarray:
+    beams = sample(lens, psf, max(solved_on, window, key=lambda one: one.x.reach + one.y.reach), level).beams
+    method = "direct" if window.x.is_scattered or window.y.is_scattered else None
+    return np.asarray(radiate(TracedCurrents(lens, beams), window, method).fields.sum(0))
 
 
 def wave_levels(lens: PlacedLens, psf: PsfBeams, window: Window) -> range:
@@ -44,13 +71,27 @@ def wave_levels(lens: PlacedLens, psf: PsfBeams, window: Window) -> range:
 
     highest = 0
     for level in range(MOST_WAVE_LEVELS + 1):
-        largest = max((plan_for(lens, beam, window, level) for beam in psf.beams), key=lambda plan: plan.side)
+        plans = [plan_for(lens, beam, window, level) for beam in psf.beams]
+        largest = max(plans, key=lambda plan: plan.side)
         if level == 0 and largest.side > limits.WAVE_SIDE:
             raise too_large(lens, largest, largest.side)
-        if largest.side > REFINED_WAVE_SIDE * limits.WAVE_SIDE:
+        is_dear = lens.compiled.follows_edges and sum(plan.samples for plan in plans) > EDGE_SAMPLES
+        if largest.side > REFINED_WAVE_SIDE * limits.WAVE_SIDE or is_dear:
             break
         highest = level
     return range(min(0, highest - 1), highest + 1)
+
+
+def is_affordable(lens: PlacedLens, psf: PsfBeams, window: Window, gain: float) -> bool:
+    """Whether a wave for the edges is worth its work, when rays have an error of `gain`."""
+    from rayve_cli.engine.waves.course import plan_for
+
+    allowed = EDGE_SAMPLES * np.clip(gain / WORTH_ALL_SAMPLES, 0, MOST_OVERSPENT)
+    for beam in psf.beams:
+        allowed -= plan_for(lens, beam, window, 0).samples
+        if allowed < 0:
+            return False
+    return True
 
 
 class Refinement:
@@ -104,12 +145,26 @@ class Refinement:
             return
         if self._halves:
             change = max(change, sampling.rim_noise)
-        fixed = sampling.neglected + max(tolerance * SUM_SHARE, FLOAT32_ERROR)
-        if sampling.waves and number in self._best and change + fixed > self._best[number].error:
+        if sampling.waves:
+            change *= FIRST_WAVE_STEP if level <= 1 else LATER_WAVE_STEP
+        fixed = sampling.psf.neglected + max(tolerance * SUM_SHARE, FLOAT32_ERROR)
+        followed, best = sampling.followed, self._best.get(number)
+        if followed and best and best.followed and followed.error + change + fixed > best.followed.error + best.error:
             return  # a wider grid has outrun the model of its rays
         budget = power_budget(self._lens, sampling, budgets)
-        self._best[number] = Solved(fields=fields, budget=budget, error=change + fixed, level=level, rays=sampling.rays)
-        if change > max(tolerance - fixed, fixed / 2) and level + 1 in self._levels:
+        self._best[number] = Solved(
+            fields=fields,
+            budget=budget,
+            error=change + fixed,
+            level=level,
+            rays=sampling.rays,
+            lens=self._lens,
+            psf=sampling.psf,
+            followed=sampling.followed,
+            fields_on=partial(_fields_on, self._lens, sampling.psf, level, self._window),
+        )
+        floor = fixed + (followed.error if followed else 0.0)  # no finer sampling gets below it
+        if change > max(tolerance - fixed, floor / 2) and level + 1 in self._levels:
             self._wanted.append((number, level + 1))
 
     def _psf(self, fields: np.ndarray) -> np.ndarray:

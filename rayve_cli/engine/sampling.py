@@ -28,6 +28,19 @@ RIM_NOISE = 1.5  # × rays^−¾ is the PSF's standard error from the cells that
 
 
 @dataclass(frozen=True, kw_only=True)
+class Followed:
+    """How a PSF's wave was followed."""
+
+    stations: frozenset[int]
+    radians: float  # over an edge's radius, to which its wave was
+    error: float  # of the model of its legs, relative
+    pitch: float  # that samples the PSF without loss
+    curvature: float  # as for a `SurveyedBeam`
+    is_masked: bool  # an edge is imaged on the sensor, and cuts the field there
+    mask_error: float  # from that image's defocus
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sampling:
     """The rays of one PSF at one level of refinement."""
 
@@ -44,11 +57,22 @@ class Sampling:
         return 1 + self.beams[-1].image
 
     @property
-    def neglected(self) -> float:
-        """The PSF's relative error that no refinement would show."""
-        main = self.psf.main.power.sum() or 1
+    def followed(self) -> Followed | None:
+        if not self.waves:
+            return None
         courses = [wave.course for wave in self.waves]
-        return self.psf.neglected + sum(one.error * float(np.sqrt(one.geometric.power.sum() / main)) for one in courses)
+        course = courses[self.psf.brightest]
+        shares = np.sqrt([one.geometric.power.sum() / (course.geometric.power.sum() or 1) for one in courses])
+        stations = (station.gate.surface for stage in course.plan.stages for station in stage.stations)
+        return Followed(
+            stations=frozenset(stations) - {len(course.plan.way.surfaces)},
+            radians=course.plan.followed_radians,
+            error=float(shares @ [one.error for one in courses]),
+            pitch=min(one.pitch for one in courses),
+            curvature=course.guides.curvature,
+            is_masked=course.plan.masked is not None,
+            mask_error=course.plan.mask_error,
+        )
 
     @property
     def rim_noise(self) -> float:

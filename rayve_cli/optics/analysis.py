@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rayve_cli.optics import structure
 from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.chief_rays import ChiefRays, find_chief_rays
@@ -17,6 +19,23 @@ class Analysis:
     prescription: Prescription
     chiefs: ChiefRays
     structures: tuple[Structure, ...]
+    follows_edges: bool = False  # it hands on a wave only for the sake of its edges
+    unshadowed: bool = False  # obscurations stop its wave alone, as they leave no ray
+
+    def with_edge_waves(self) -> "Analysis | None":
+        """The same lens with every edge diffracting where it is; None if it cannot be, or the user has said not."""
+        lens, radii = self.prescription.lens, self.prescription.radii
+        edged = [one for one, radius in zip(lens.surfaces, radii) if one.r_inner or np.isfinite(radius)]
+        if not structure.allows_waves(lens) or any(one.propagation == "rays" for one in edged):
+            return None
+        if any(one.treatment is Treatment.WAVE for one in self.structures):
+            return self
+        structures = []
+        for number, (surface, one) in enumerate(zip(lens.surfaces, self.structures)):
+            is_fine = one.detail.wavenumber or one.stepped or one.treatment is Treatment.RADIATES
+            is_wave = number == lens.stop or (is_fine and surface.propagation == "auto")
+            structures.append(replace(one, treatment=Treatment.WAVE) if is_wave else one)
+        return replace(self, structures=tuple(structures), follows_edges=True)
 
 
 def analyze(

@@ -40,6 +40,7 @@ class FirstOrder:
     launch: np.ndarray  # [2], of the base ray
     hits: np.ndarray  # [surface, 2]
     arrived: np.ndarray  # [surface]
+    sines: np.ndarray  # [surface]: index × the sine of incidence
     matrices: np.ndarray  # [surface + 1, 4, 4]
     lens_vergence: np.ndarray  # [surface]: of the light as a thin lens there receives it, per mm
     # After the last surface:
@@ -121,9 +122,9 @@ def about(
     microns: float,
     sources: Sources,
     launch: np.ndarray,
-    taken: dict[int, int] | None = None,
+    taken: dict[int, float] | None = None,
 ) -> FirstOrder:
-    """About the ray of each source that has the launch coordinates given. `taken` names orders, by surface."""
+    """About the ray of each source that has the launch coordinates given. `taken` is as for `trace_smooth`."""
     steps = np.array([SHIFT_STEP * prescription.size] * 2 + [KICK_STEP] * 2)
     offsets = _NEIGHBOURS * steps
     starts = sources.rays(launch[:, None] + offsets[:, SHIFT], offsets[:, KICK])
@@ -146,6 +147,7 @@ def about(
         launch=launch,
         hits=rays.hits[:, 0],
         arrived=rays.arrived[:, 0],
+        sines=rays.sines[:, 0],
         matrices=matrices,
         lens_vergence=vergence,
         point=rays.point[:, 0],

@@ -25,7 +25,9 @@ class SmoothRays:
     hits: np.ndarray
     momenta: np.ndarray  # index × direction along the surface, on leaving it; conjugate to `hits`
     lens_slopes: np.ndarray  # as a thin lens there receives them; 0 at other surfaces
-    arrived: np.ndarray  # [..., surface]
+    # [..., surface]:
+    arrived: np.ndarray
+    sines: np.ndarray  # index × the sine of incidence
     # [..., 3], after the last surface:
     point: np.ndarray
     direction: np.ndarray
@@ -37,22 +39,24 @@ def trace_smooth(
     microns: float,
     points: np.ndarray,
     directions: np.ndarray,
-    taken: dict[int, int] | None = None,
+    taken: dict[int, float] | None = None,
     last: int | None = None,
 ) -> SmoothRays:
-    """`taken` gives other orders, by surface. The rays may end early, on the surface `last`."""
+    """`taken` gives other multiples of the screens' carriers, by surface. The rays may end early, on `last`."""
     arrangement = prescription.arrangement
     surfaces = prescription.lens.surfaces[: None if last is None else last + 1]
     shape = points.shape[:-1]
     point, direction = points.reshape(-1, 3).T, directions.reshape(-1, 3).T  # [3, ray] from here on
     hits, momenta, lens_slopes = np.zeros((3, len(surfaces), 2, point.shape[1]))
     arrived = np.empty((len(surfaces), point.shape[1]), bool)
+    cosines, indices = np.empty(arrived.shape), np.empty((len(surfaces), 1))
     intact, before = np.ones(point.shape[1], bool), 1.0
     for number, (surface, pose) in enumerate(zip(surfaces, arrangement.surfaces)):
         point, direction = pose.axes @ (point - pose.origin[:, None]), pose.axes @ direction
         side = arrangement.facing(number)
         point, normal, found = _meet(surface, prescription.radii[number], point, direction, side)
         intact = arrived[number] = intact & found
+        cosines[number], indices[number] = HOST.dot(direction, normal), before
 
         after, bent = index(surface.mat2, microns), direction
         if number in arrangement.mirrors:
@@ -84,6 +88,7 @@ def trace_smooth(
         momenta=by_ray(momenta),
         lens_slopes=by_ray(lens_slopes),
         arrived=by_ray(arrived),
+        sines=by_ray(indices * HOST.root(1 - cosines**2)),
         point=by_ray(point),
         direction=by_ray(direction),
         intact=by_ray(intact),

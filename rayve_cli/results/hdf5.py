@@ -10,7 +10,7 @@ import numpy as np
 import rayve_cli
 from rayve_cli.files import replacing
 from rayve_cli.results.metrics import UNITS
-from rayve_cli.results.result import Result
+from rayve_cli.results.result import CAUSE_LETTERS, Result
 from rayve_cli.spec.write import lens_text
 
 FORMAT_VERSION = 1
@@ -58,6 +58,7 @@ def datasets(result: Result) -> dict[str, Dataset]:
         "polar": Dataset(result.angles[:, 0], ("angle",), "degree"),
         "azimuth": Dataset(result.angles[:, 1], ("angle",), "degree"),
         "weight": Dataset(result.weights, ("wavelength",), "1"),
+        "error_cause": Dataset(result.causes.astype(f"S{CAUSE_LETTERS}"), PSFS, "text"),
         "curves/radius": Dataset(curves["radius"], (along,), "mm"),
         "curves/encircled_energy": Dataset(curves["encircled_energy"], (*PSFS, along), "1"),
         "curves/frequency": Dataset(curves["frequency"], (along,), "1/mm"),

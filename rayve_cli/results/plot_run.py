@@ -49,15 +49,15 @@ def draw_psfs(psfs: np.ndarray, lens: Lens, pitch: float, path: Path) -> None:
     drawing.save(made, path)
 
 
-def _sampled(pattern: Pattern, radius: float) -> tuple[np.ndarray, float]:
-    """A relief's height or a screen's carrier phase, [y, x], and the side of its square."""
+def _sampled(pattern: Pattern, radius: float) -> tuple[np.ndarray, tuple[float, float]]:
+    """A relief's height or a screen's carrier phase, [y, x], and its width and height."""
     if isinstance(pattern, Pixels):
-        return pattern.values, pattern.size
+        return pattern.values, pattern.sides
     formula = pattern.formula()
     radius = min(radius, formula.radius or np.inf, 4 * (pattern.least_period or np.inf))
     x, y = np.meshgrid(*(np.linspace(-radius, radius, 257),) * 2)
     shown = True if pattern.least_period else np.hypot(x, y) <= radius
-    return np.where(shown, formula(x, y)[0], np.nan), 2 * radius
+    return np.where(shown, formula(x, y)[0], np.nan), (2 * radius, 2 * radius)
 
 
 def draw_elements(lens: Lens, path: Path) -> None:
@@ -70,9 +70,9 @@ def draw_elements(lens: Lens, path: Path) -> None:
     for place, (number, key) in enumerate(elements, 1):
         surface, axes = lens.surfaces[number], made.add_subplot(rows, columns, place)
         pattern = surface.patterns[key]
-        values, side = _sampled(pattern, surface.r or 1.0)
+        values, sides = _sampled(pattern, surface.r or 1.0)
         shown = axes.imshow(
-            values * (1e3 if key == "relief" else 1), origin="lower", extent=np.array([-1, 1, -1, 1]) * side / 2
+            values * (1e3 if key == "relief" else 1), origin="lower", extent=np.outer(sides, [-0.5, 0.5]).ravel()
         )
         made.colorbar(shown, label="height (µm)" if key == "relief" else "delay (rad)")
         axes.set(title=f"surface {number}: {pattern.model} {key}", xlabel="x (mm)", ylabel="y (mm)")

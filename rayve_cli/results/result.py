@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayve_cli.optics import orders
-from rayve_cli.results.metrics import CURVE_POINTS, UNITS
+from rayve_cli.results.metrics import UNITS
+from rayve_cli.results.spread import CURVE_POINTS
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
+
+CAUSE_LETTERS = 48
 
 
 @dataclass
@@ -22,6 +25,7 @@ class Result:
     center: np.ndarray  # [angle, 3]
     angles: np.ndarray  # [angle, (polar, azimuth)]
     metrics: dict[str, np.ndarray]  # each [angle, wavelength]
+    causes: np.ndarray  # [angle, wavelength]: the largest cause of the stated error, in words
     curves: dict[str, np.ndarray]  # encircled energy and MTF, with their axes
     backend: str
     propagation: list[str]  # for each surface: rays, radiates or wave
@@ -48,6 +52,7 @@ class Result:
             center=np.zeros((shape[0], 3)),
             angles=np.resize(source.angles, (shape[0], 2)),
             metrics={name: np.zeros(shape) for name in UNITS},
+            causes=np.full(shape, "", f"U{CAUSE_LETTERS}"),
             curves={
                 "radius": curve,
                 "frequency": curve,
@@ -73,6 +78,10 @@ class Result:
     def psf_polychromatic(self) -> np.ndarray:
         """[angle, y, x]"""
         return np.tensordot(self.weights.astype(self.psf.dtype), self.psf, (0, 1))
+
+    @property
+    def stated_error(self) -> np.ndarray:
+        return np.asarray(self.metrics["error_estimate"] + self.metrics["model_error"])
 
     @property
     def converged(self) -> bool:

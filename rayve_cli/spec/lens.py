@@ -13,6 +13,7 @@ from rayve_cli.errors import InputError
 from rayve_cli.spec import overrides
 from rayve_cli.spec.document import Key, Origin
 from rayve_cli.spec.maps import DataFile
+from rayve_cli.spec.materials import Medium
 from rayve_cli.spec.model import Fault, Model, validate
 from rayve_cli.spec.setting import Pupil, Sensor, Solver, Source
 from rayve_cli.spec.surfaces import AnySurface
@@ -87,6 +88,13 @@ class Lens(Model):
         return any(surface.type == "Mesh" for surface in self.surfaces)
 
     @property
+    def has_rough_mesh(self) -> bool:
+        """Whether a body is textured, and so has detail of its own within the beam."""
+        return any(
+            isinstance(one, Medium) and one.textured for surface in self.surfaces for one in surface.media.values()
+        )
+
+    @property
     def has_ghosts(self) -> bool:
         """Whether `bounces` leaves room for a reflected path to the sensor."""
         return (self.solver.bounces or 0) >= self.direct_hits + (1 if self.meshed else 2)
@@ -103,7 +111,7 @@ class Lens(Model):
     @property
     def data_paths(self) -> list[Path]:
         """The maps and meshes that the lens was read from."""
-        return [self._reading.origin.path.parent / owner["file"].name for owner, _ in data_files(as_data(self))]
+        return paths_in(self)
 
     def error(self, key: Key, problem: str, kind: type[InputError] = InputError) -> InputError:
         return kind(self._reading.origin.say(key, problem))
@@ -138,6 +146,11 @@ def data_files(data: Any, name: str = "") -> list[tuple[dict[str, Any], str]]:
         return [(data, name), *data_files({key: data[key] for key in data if key != "file"}, name)]
     parts = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
     return [found for key, part in parts for found in data_files(part, f"{name}.{key}".lstrip("."))]
+
+
+def paths_in(value: Any) -> list[Path]:
+    """Of the maps and meshes that a model, or a tuple of models, was read from."""
+    return [owner["file"].path for owner, _ in data_files(as_data(value)) if owner["file"].path]
 
 
 def fingerprint(data: Any) -> str:

@@ -20,6 +20,7 @@ class DataFile:
 
     name: str
     arrays: dict[str, np.ndarray]
+    path: Path | None = None  # that it was read from
 
     @property
     def values(self) -> np.ndarray:
@@ -53,7 +54,7 @@ def data_file(read: Callable[[Path, str], dict[str, np.ndarray]]) -> Any:
         path = folder / name
         check_file(path, limits.DATA_FILE_BYTES)
         try:
-            return DataFile(value, read(path, part))
+            return DataFile(value, read(path, part), path)
         except Exception as error:  # each library has its own ways to fail on a damaged file
             raise ValueError(f"{path}: {error or 'the file is damaged'}") from None
 

@@ -1,13 +1,14 @@
 """Writing a lens as native YAML."""
 
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from rayve_cli.files import replacing
+from rayve_cli.files import is_among, replacing
 from rayve_cli.spec.lens import Lens, as_data, data_files
 from rayve_cli.spec.maps import DataFile
 
@@ -53,19 +54,46 @@ def lens_text(lens: Lens) -> str:
     return as_yaml(as_data(lens))
 
 
+def _copy_name(path: Path, place: str, file: DataFile) -> str:
+    return f"{path.stem}.{place}.{'obj' if 'faces' in file.arrays else 'npy'}"
+
+
+def copies_beside(lens: Lens, path: Path) -> dict[Path, DataFile]:
+    """The files that `write_lens` makes beside the lens's own."""
+    files = ((place, owner["file"]) for owner, place in data_files(as_data(lens)))
+    return {path.with_name(_copy_name(path, place, file)): file for place, file in files}
+
+
+def holds(path: Path, file: DataFile) -> bool:
+    """Whether a path is the very file that a map or mesh was read from, and so needs no copy."""
+    return bool(file.path and is_among(path, [file.path]))
+
+
 def write_lens(lens: Lens, path: Path) -> None:
     """Write the lens with copies of its maps and meshes beside it, so that the folder is complete."""
     data = as_data(lens)
     for owner, place in data_files(data):
-        arrays = owner["file"].arrays
-        owner["file"] = f"{path.stem}.{place}.{'obj' if 'faces' in arrays else 'npy'}"
+        file = owner["file"]
+        owner["file"] = _copy_name(path, place, file)
+        if holds(path.with_name(owner["file"]), file):
+            continue
         with replacing(path.with_name(owner["file"])) as scratch:
-            if "faces" in arrays:
-                scratch.write_text(_obj(arrays))
+            if "faces" in file.arrays:
+                scratch.write_text(_obj(file.arrays))
             else:
-                np.save(scratch, arrays["values"])
+                np.save(scratch, file.values)
     with replacing(path) as scratch:
-        scratch.write_text(as_yaml(data), encoding="utf-8")
+        scratch.write_text(_signed(as_yaml(data)), encoding="utf-8")
+
+
+def _signed(text: str) -> str:
+    return (
+        f"{text}# Written by rayve. If it is edited, `convert` will not replace it. {zlib.crc32(text.encode()):08x}\n"
+    )
+
+
+def is_as_written(text: str) -> bool:
+    return text == _signed(text.rpartition("# Written by rayve.")[0])
 
 
 def _obj(mesh: dict[str, np.ndarray]) -> str:

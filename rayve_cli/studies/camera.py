@@ -19,13 +19,20 @@ class Camera:
     grid: Window
     nodes: Window | None
     weights: np.ndarray  # of the nodes along one side of a pixel
+    chirp: float  # the second difference of the first PSF's delay from point to point of the grid
 
     @staticmethod
     def of(setup: Setup, fine: bool = True) -> "Camera":
         """Without `fine`, the grid is only the pixels."""
         nodes, weights = _gauss_points(setup) if setup.spec.sensor.integrate else (None, np.ones(1))
-        grid = setup.window.finer(_oversampling(setup) if fine else 1)
-        return Camera(pixels=setup.window, grid=grid, nodes=nodes, weights=weights)
+        grid = setup.window.finer(oversampling(setup.window, setup.finest) if fine else 1)
+        return Camera(
+            pixels=setup.window,
+            grid=grid,
+            nodes=nodes,
+            weights=weights,
+            chirp=setup.mains[0].curvature * grid.x.pitch**2,
+        )
 
     @property
     def windows(self) -> list[Window]:
@@ -44,10 +51,10 @@ class Camera:
         return np.asarray(np.einsum("...yixj,i,j->...yx", blocks, self.weights, self.weights))
 
 
-def _oversampling(setup: Setup) -> int:
+def oversampling(window: Window, finest: float) -> int:
     """Odd, so that the pixels' centres are among the fine points."""
-    wanted = 2 * int(np.ceil((setup.window.x.pitch / (NEARLY_FINE * setup.finest) - 1) / 2)) + 1
-    affordable = 2 * int((FINE_SIDE / np.sqrt(setup.window.size) - 1) // 2) + 1
+    wanted = 2 * int(np.ceil((window.x.pitch / (NEARLY_FINE * finest) - 1) / 2)) + 1
+    affordable = 2 * int((FINE_SIDE / np.sqrt(window.size) - 1) // 2) + 1
     return max(1, min(wanted, affordable))
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rayve_cli.errors import InputError
 from rayve_cli.optics import materials, orders, paraxial
 from rayve_cli.optics.analysis import Analysis, analyze
 from rayve_cli.optics.first_order import most_stretch
@@ -13,6 +14,7 @@ from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.pixels import Pixels
 
 TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
+SAME_RADIUS = 0.995  # prescriptions round a stop's radius
 LEAST_PERIOD, LEAST_PIXEL = 4, 2  # wavelengths; thin-element and ray optics end about there
 
 
@@ -20,7 +22,8 @@ def describe(lens: Lens) -> dict[str, Any]:
     """Paraxial figures, the prescription and any warnings."""
     warnings = materials.check_ranges(lens)
     analysis = analyze(lens)
-    warnings += structure_warnings(analysis) + _crossings(analysis) + _undersampling(analysis)
+    warnings += _crossings(analysis, within_beam=False) + _overridden_pupil(analysis) + _fine_features(analysis)
+    warnings += _undersampling(analysis)
     surfaces = [
         {
             "type": surface.type,
@@ -40,20 +43,47 @@ def describe(lens: Lens) -> dict[str, Any]:
     return paraxial.summary(lens) | about | {"assumed": lens.reading.assumed, "warnings": warnings}
 
 
-def _crossings(analysis: Analysis) -> list[str]:
+def warnings_of(lens: Lens) -> list[str]:
+    """For a command that simulates nothing, and so takes a lens that no light gets through."""
+    try:
+        return lens_warnings(analyze(lens))
+    except InputError:
+        return []
+
+
+def lens_warnings(analysis: Analysis) -> list[str]:
+    """Those that every command gives."""
+    return _crossings(analysis, within_beam=True) + _overridden_pupil(analysis) + _fine_features(analysis)
+
+
+def _overridden_pupil(analysis: Analysis) -> list[str]:
+    prescription = analysis.prescription
+    lens = prescription.lens
+    wanted, given = paraxial.pupil_radius(lens, prescription.paraxial), lens.surfaces[lens.stop].r
+    if not (lens.pupil and given and given < wanted * SAME_RADIUS):
+        return []
+    return [f"`pupil` asks for a stop of radius {wanted:.4g} mm, but surface {lens.stop} has r = {given:g}, which wins"]
+
+
+def _crossings(analysis: Analysis, within_beam: bool) -> list[str]:
     """Stops may lie inside a sag, so only surfaces between different media count."""
     prescription, warnings = analysis.prescription, []
     interfaces = prescription.lens.interfaces
     for pair in zip(interfaces, interfaces[1:]):
         radius = min(prescription.radii[number] for number in pair)
-        if np.isinf(radius):
-            radius = max(analysis.structures[number].footprint for number in pair)
+        if np.isinf(radius) or within_beam:
+            radius = min(radius, min(_lit_radius(analysis, number) for number in pair))
         radius = min(radius, *(prescription.lens.surfaces[number].conic_reach for number in pair))
         if (gap := prescription.thinnest_gap(*pair, radius)) < -TOUCHING:
             warnings.append(
                 f"surfaces {pair[0]} and {pair[1]} cross, by {-gap:.3g} mm within a radius of {radius:.3g} mm"
             )
     return warnings
+
+
+def _lit_radius(analysis: Analysis, number: int) -> float:
+    off_axis = np.linalg.norm(analysis.chiefs.fields.hits[:, number], axis=1).max()
+    return float(off_axis + analysis.structures[number].footprint)
 
 
 def _undersampling(analysis: Analysis) -> list[str]:
@@ -71,7 +101,7 @@ def _undersampling(analysis: Analysis) -> list[str]:
     return [f"the sensor is undersampled: {lens.sensor.pitch * 1e3:g} µm, where λ/(4·NA) is {finest * 1e3:.3g} µm"]
 
 
-def structure_warnings(analysis: Analysis) -> list[str]:
+def _fine_features(analysis: Analysis) -> list[str]:
     """Rays that were forced where they fail, and features near the wavelength."""
     lens = analysis.prescription.lens
     wavelength = max(lens.source.wavelengths) * 1e-3

@@ -8,11 +8,12 @@ from rayve_cli.optics.frames import turned_towards
 MOST_SWING = 25  # radians across the beam. Four fringes average out, and the survey's rays could resolve no more
 
 
-def total_power(beams: list[SurveyedBeam], on_same_rays: list[SurveyedBeam], normal: np.ndarray) -> float:
-    """`on_same_rays` are some of the `beams` again, all surveyed within one outline. `normal` is the exit pupil's."""
-    total = sum(beam.power.sum() for beam in beams)
-    if len(on_same_rays) < 2:
-        return float(total)
+def interference(beams: list[SurveyedBeam], on_same_rays: list[SurveyedBeam], normal: np.ndarray) -> float:
+    """The power that the beams have beyond their own. `normal` is the exit pupil's.
+
+    `on_same_rays` are some of the `beams` again, all surveyed within one outline.
+    """
+    total = 0.0
     by_key = {beam.key: beam for beam in beams}
     own = [by_key[beam.key] for beam in on_same_rays]
     powers = [beam.power.sum() for beam in own]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rayve_cli.engine.beams.exit_pupil import exit_pupils
+from rayve_cli.engine.beams.exit_pupil import exit_pupils, exit_pupils_through_meshes
 from rayve_cli.engine.beams.main_beams import main_beams
 from rayve_cli.engine.beams.outline import aim_at
 from rayve_cli.engine.kernels.bare_rays import RayTracer
@@ -55,6 +55,7 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
         sources = sources or field_sources(compiled.prescription, lambda trial: _through_meshes(smooth, trial)[1])
         launch, landings = _through_meshes(smooth, sources)
         placement = replace(placement, sources=sources, chiefs=launch)
+        placement = replace(placement, exit_pupils=exit_pupils_through_meshes(replace(smooth, placement=placement)))
     centers = _window_centers(compiled, placement, landings)
     missing = np.isnan(centers[:, 0])
     placement = replace(placement, centers=np.where(missing[:, None], sensor.origin, centers))

@@ -1,11 +1,12 @@
 """The beams that add up to one PSF: judging which orders and ghosts matter in its window."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rayve_cli.engine.beams.interference import total_power
+from rayve_cli.engine.beams.interference import interference
 from rayve_cli.engine.beams.lazy_list import LazyList
 from rayve_cli.engine.beams.outline import Outline, outlines, spoke_count
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
@@ -20,7 +21,9 @@ COHERENT = 160  # the strongest routes, among which interference is counted in t
 # A stray field δE changes |E|² by 2·|E|·δE, and a uniform one weighs 1.4 times more in the L2 norm.
 STRAY_WEIGHT = 2.8
 DROPPED_SHARE = 1 / 2  # of the tolerance, for the routes that are left out
-UNLISTED = 1 / 4  # the routes beyond a full list are taken to matter as much as this last share of it
+FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken to land as these faintest do
+# Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
+BEYOND_LAST_QUARTER = 3
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,10 @@ class PsfBeams:
 
     beams: list[SurveyedBeam]  # the main one first
     neglected: float = 0.0  # a bound on the PSF's relative error from the routes left out
-    power_ratio: float = 1.0  # the power of all routes, with their interference, over the sum of the beams' own
+    beyond_orders: float = 0.0  # the same from the orders beyond those that are considered
+    # Power that leaves beside the beams' own: that of the routes left out, and the interference of all. In mm².
+    other_power: float = 0.0
+    brightest: int = 0  # of the beams that are no ghosts, in the window
 
     @property
     def main(self) -> SurveyedBeam:
@@ -56,22 +62,50 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
     others = _lit_beams(lens, [replace(main.key, route=route) for route in routes.others], ROUGH_SPOKES)
     if not others:
         return PsfBeams([main])
-    kept, neglected = others, 0.0
+    in_window = {beam.key: _amplitude_in_window(beam, window) for beam in [main, *others]}
+    errors = STRAY_WEIGHT * np.array([in_window[beam.key] for beam in others]) / (max(in_window.values()) or 1)
+    is_dropped = np.zeros(len(others), bool)
     if not _all_are_named(lens.spec):
-        amplitudes = np.array([_amplitude_in_window(beam, window) for beam in [main, *others]])
-        errors = STRAY_WEIGHT * amplitudes[1:] / (amplitudes.max() or 1)
         faintest_first = np.argsort(errors, kind="stable")
-        dropped = faintest_first[np.cumsum(errors[faintest_first]) < tolerance * DROPPED_SHARE]
-        kept = [others[number] for number in np.setdiff1d(range(len(others)), dropped)]
-        neglected = errors[dropped].sum()
-        if routes.is_cut_off:
-            neglected += errors[-int(np.ceil(len(errors) * UNLISTED)) :].sum()
-    beams = [main, *_lit_beams(lens, [beam.key for beam in kept], spoke_count(tolerance))]
+        is_dropped[faintest_first] = np.cumsum(errors[faintest_first]) < tolerance * DROPPED_SHARE
+    kept = [beam.key for beam, dropped in zip(others, is_dropped) if not dropped]
+    beams = [main, *_lit_beams(lens, kept, spoke_count(tolerance))]
 
-    strongest = sorted([main, *others], key=lambda beam: -beam.power.sum())[:COHERENT]
-    on_same_rays = _lit_beams(lens, [beam.key for beam in strongest], main.outline)
-    power = total_power([main, *others], on_same_rays, lens.placement.exit_pupils.normal[main.key.field])
-    return PsfBeams(beams, float(neglected), power / (sum(beam.power.sum() for beam in beams) or 1))
+    faint = set(routes.others[-int(np.ceil(len(routes.others) * FAINT_SHARE)) :])
+    is_faint = np.array([beam.key.route in faint for beam in others])
+    of_faint = float(errors[is_faint].sum())
+    of_unlisted = of_faint * routes.unlisted / sum(routes.amplitudes[-len(faint) :])
+    expansions = lens.compiled.expansions[main.key.wavelength].values()
+    endless = [1 if one.span else BEYOND_LAST_QUARTER for one in expansions if one.is_endless]
+
+    powers = np.array([beam.power.sum() for beam in others])
+    unlisted_share = 1 - np.prod([1 - one.unlisted_power for one in expansions])
+    faint_share = sum(lens.compiled.efficiency(replace(main.key, route=route)) for route in faint)
+    other_power = powers[is_dropped].sum() + powers[is_faint].sum() * unlisted_share / faint_share
+    direct = [number for number, beam in enumerate(beams) if not beam.key.route.ghost_steps]
+    return PsfBeams(
+        beams,
+        neglected=float(errors[is_dropped].sum() + of_unlisted),
+        beyond_orders=of_faint * max(endless, default=0),
+        other_power=float(other_power + _interference(lens, main, others)),
+        brightest=max(direct, key=lambda number: in_window[beams[number].key]),
+    )
+
+
+def _interference(lens: PlacedLens, main: SurveyedBeam, others: list[SurveyedBeam]) -> float:
+    """A phase screen loses no power, so its orders' interference adds up to none, unless only some are named."""
+    surfaces = lens.spec.surfaces
+    alike = defaultdict(list)
+    for beam in sorted([main, *others], key=lambda beam: -beam.power.sum())[:COHERENT]:
+        route = beam.key.route
+        taken = ((route.surfaces[step], order) for step, order in route.orders)
+        alike[tuple(one for one in taken if not getattr(surfaces[one[0]].phase, "orders", None))].append(beam)
+    normal = lens.placement.exit_pupils.normal[main.key.field]
+    return sum(
+        interference(beams, _lit_beams(lens, [beam.key for beam in beams], main.outline), normal)
+        for beams in alike.values()
+        if len(beams) > 1
+    )
 
 
 def _all_are_named(lens: Lens) -> bool:

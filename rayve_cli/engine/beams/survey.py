@@ -1,6 +1,6 @@
 """A few hundred rays through a beam, read back to the host to plan its sampling and its sum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -75,6 +75,12 @@ class SurveyedBeam:
         """[..., ray]: of the last emission, for the rays that never reflect."""
         return SurveyedCurrents(**{name: part[..., -1, :SURVEY_RAYS] for name, part in vars(self.currents).items()})
 
+    @property
+    def curvature(self) -> float:
+        """The second derivative of the delay across the window, as the light spreads from its currents."""
+        currents = self.exit_currents
+        return float(self.sensor_k * currents.nearness.sum() / max(currents.live.sum(), 1))
+
     def phase_slopes(self, window: Window) -> tuple[float, float]:
         """The integrand's steepest phase slope at any pixel: over a spoke, and per radian of azimuth."""
         if window not in self._slopes:
@@ -131,9 +137,9 @@ def _survey(lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline]) -> l
         emitted, budgets, rays = shooter(layout, True)(tables, chunk.rays, budgets, lens.scene)
         budgets = budgets.numpy().reshape(-1, BUDGET.width)
         currents = _currents(emitted, rays, layout.emitters, chunk.count)
-        point, direction = _read(rays.point, chunk.count), _read(rays.direction, chunk.count)
-        path, caustics, passes = _read([rays.path, rays.caustics, rays.passes], chunk.count)
-        parts = _read([*flat(rays.fields), *chunk.rays.envelope], chunk.count)
+        point, direction = read_back(rays.point, chunk.count), read_back(rays.direction, chunk.count)
+        path, caustics, passes = read_back([rays.path, rays.caustics, rays.passes], chunk.count)
+        parts = read_back([*flat(rays.fields), *chunk.rays.envelope], chunk.count)
         *components, envelope = parts[::2] + 1j * parts[1::2]
         fields = np.where(passes > 0, np.reshape(components, (layout.states, 3, -1)) * envelope, 0)
         for run in chunk.runs:
@@ -160,7 +166,7 @@ def _survey(lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline]) -> l
     return beams
 
 
-def _read(arrays: Sequence[Real], count: int) -> np.ndarray:
+def read_back(arrays: Sequence[Real], count: int) -> np.ndarray:
     """[array, ray]. A constant comes from the device as one number."""
     values = np.empty((len(arrays), count))
     for row, array in zip(values, arrays):
@@ -169,13 +175,13 @@ def _read(arrays: Sequence[Real], count: int) -> np.ndarray:
 
 
 def _currents(emitted: list[Currents], rays: ExitRays, emitters: int, count: int) -> SurveyedCurrents:
-    live = _read([one.live for one in emitted], count) > 0
-    emitter = _read([one.emitter for one in emitted], count).astype(int) % emitters
+    live = read_back([one.live for one in emitted], count) > 0
+    emitter = read_back([one.emitter for one in emitted], count).astype(int) % emitters
     return SurveyedCurrents(
-        direction=np.stack([_read(one.dipoles.direction, count) for one in emitted], axis=1),
-        nearness=_read([one.dipoles.nearness for one in emitted], count),
+        direction=np.stack([read_back(one.dipoles.direction, count) for one in emitted], axis=1),
+        nearness=read_back([one.dipoles.nearness for one in emitted], count),
         emitter=np.where(live, emitter, NO_EMITTER),
-        path=_read(rays.to_center, count),
+        path=read_back(rays.to_center, count),
     )
 
 
@@ -193,6 +199,7 @@ class SampledBeam:
     surveyed: SurveyedBeam
     quadrature: Quadrature
     image: int = 0
+    mask: Callable[[Window], np.ndarray] | None = None  # [y, x]: the image of an opening, if one lies on the sensor
 
     @property
     def key(self) -> BeamKey:

@@ -23,7 +23,12 @@ class Axis:
 
     @property
     def reach(self) -> float:
-        return max(((self.count - 1) / 2 + max(self.offsets)) * self.pitch, 1e-9)
+        return max(((self.count - 1) / 2 + max(map(abs, self.offsets))) * self.pitch, 1e-9)
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether its points are not symmetric about 0, which only the direct sum can serve."""
+        return not np.allclose(self.offsets, np.negative(self.offsets[::-1]), atol=1e-12)
 
     def split(self, parts: int) -> tuple["Axis", np.ndarray]:
         """One of about `parts` equal tiles, and the tiles' centres. The last tile may overhang."""

@@ -11,7 +11,9 @@ from rayve_cli.engine.lens.pattern_table import PatternTable
 from rayve_cli.engine.lens.routes import RouteList, most_hits
 from rayve_cli.engine.physics.layout import BEAM, STEP, Layout, PlacedPattern, StepFeatures
 from rayve_cli.optics import orders
+from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.chief_rays import ChiefRays
+from rayve_cli.optics.expansion import Expansion
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Structure, Treatment
 from rayve_cli.spec.lens import Lens
@@ -31,12 +33,19 @@ class CompiledLens:
     patterns: PatternTable
     rows: np.ndarray  # [wavelength, surface, STEP]
     conjugates: np.ndarray  # [field, wavelength, surface]: the vergence for which a thin lens is perfect
+    expansions: tuple[dict[int, Expansion], ...]  # [wavelength][surface], of the screens that have orders
     routes: tuple[RouteList, ...]  # [wavelength]
     longest_ghost: int  # in steps; every ghost is padded to it, so that all share one kernel
+    follows_edges: bool  # as in its `Analysis`
+    unshadowed: bool
 
     @property
     def spec(self) -> Lens:
         return self.prescription.lens
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis(self.prescription, self.chiefs, self.structures, self.follows_edges, self.unshadowed)
 
     @cached_property
     def jones(self) -> np.ndarray:
@@ -64,7 +73,7 @@ class CompiledLens:
 
     @cached_property
     def radiates_from_last_surface(self) -> bool:
-        return self.spec.meshed or self.structures[-1].treatment is Treatment.RADIATES
+        return self.spec.has_rough_mesh or self.structures[-1].treatment is Treatment.RADIATES
 
     def without_fine_patterns(self) -> "CompiledLens":
         """One ray through a map or a ripple says nothing of where the light goes, so chief rays pass them by."""
@@ -94,10 +103,16 @@ class CompiledLens:
 
     def amplitude(self, surface: int, wavelength: int, order: int) -> complex:
         """Of an order of a surface's screen."""
-        screen, microns = self.spec.surfaces[surface].phase, self.spec.source.wavelengths[wavelength]
+        screen, expansion = self.spec.surfaces[surface].phase, self.expansions[wavelength][surface]
+        if order in expansion.amplitudes or expansion.span:
+            return expansion.amplitudes.get(order, 0j)
         assert orders.has_orders(screen)
-        listed = orders.spectrum(screen, microns).get(order)
-        return complex(orders.coefficients(screen, microns, order)) if listed is None else listed
+        return complex(orders.coefficients(screen, self.spec.source.wavelengths[wavelength], order))
+
+    def multiples(self, key: BeamKey) -> dict[int, float]:
+        """Of each screen's carrier, by the step of a route."""
+        expansions, route = self.expansions[key.wavelength], key.route
+        return {step: expansions[route.surfaces[step]].multiple(order) for step, order in route.orders}
 
     def efficiency(self, key: BeamKey) -> float:
         """The share of the power that the screens send along a route."""

@@ -9,9 +9,12 @@ from rayve_cli.engine.lens.rows import surface_rows
 from rayve_cli.engine.physics.layout import STEP, StepFeatures
 from rayve_cli.optics import first_order, materials, orders
 from rayve_cli.optics.analysis import Analysis
+from rayve_cli.optics.expansion import Span, expand, weak_span
 from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.materials import Medium
+
+LIT_MARGIN, GHOST_MARGIN = 1.2, 3  # times its first-order footprint, within which real rays meet a screen
 
 
 def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_routes: bool = False) -> CompiledLens:
@@ -23,11 +26,18 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
     # At a focus there is no beam of rays to cut, only a diffraction pattern.
     unclipped = frozenset(n for n, one in enumerate(structures) if one.at_focus and one.treatment is Treatment.WAVE)
     patterns, common = lay_out_patterns(lens, structures), _common_features(analysis)
-    rows = surface_rows(prescription, unclipped, common.terms)
+    rows = surface_rows(prescription, unclipped, analysis.unshadowed, common.terms)
+    spans = _weak_spans(analysis)
+    if like and same_routes:
+        spans = {number: one.span for number, one in like.expansions[0].items()}
+    expansions = tuple(
+        {number: expand(lens.surfaces[number].phase, microns, span) for number, span in spans.items()}
+        for microns in lens.source.wavelengths
+    )
     if like and same_routes:
         routes = like.routes
     else:
-        routes = tuple(list_routes(prescription, *pair) for pair in zip(lens.source.wavelengths, rows))
+        routes = tuple(list_routes(analysis, *each) for each in zip(lens.source.wavelengths, rows, expansions))
     lengths = [len(route.surfaces) for one in routes for route in one.others]
     return CompiledLens(
         prescription=prescription,
@@ -38,9 +48,23 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
         patterns=patterns,
         rows=rows,
         conjugates=_conjugates(analysis),
+        expansions=expansions,
         routes=routes,
+        follows_edges=analysis.follows_edges,
+        unshadowed=analysis.unshadowed,
         longest_ghost=max([like.longest_ghost if like else 0, *lengths]),
     )
+
+
+def _weak_spans(analysis: Analysis) -> dict[int, Span | None]:
+    """For each screen that has orders."""
+    prescription, spans = analysis.prescription, {}
+    for number, structure in enumerate(analysis.structures):
+        if orders.has_orders(screen := prescription.deflector(number)):
+            off_axis = np.linalg.norm(analysis.chiefs.fields.hits[:, number], axis=1).max()
+            lit = off_axis + structure.footprint * (GHOST_MARGIN if prescription.lens.has_ghosts else LIT_MARGIN)
+            spans[number] = weak_span(screen, min(lit, prescription.radii[number]))
+    return spans
 
 
 def _common_features(analysis: Analysis) -> StepFeatures:

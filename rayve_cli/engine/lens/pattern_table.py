@@ -64,7 +64,7 @@ def lay_out_patterns(lens: Lens, structures: tuple[Structure, ...]) -> PatternTa
             surface=surface,
             function=Interpolation.CELLS if is_stepped else Interpolation.SPLINE,
             form=pixels.samples,
-            numbers=take_columns(1 / pixels.size),
+            numbers=take_columns(*(1 / side for side in pixels.sides)),
             first_sample=first,
         )
 

@@ -147,9 +147,10 @@ class PlacedLens:
             table[-idle:, STEP["is_active"]] = False
         for step in route.ghost_steps:
             table[step, STEP["makes_ghost"]] = True
+        multiples = compiled.multiples(key)
         for step, order in route.orders:
             amplitude = compiled.amplitude(route.surfaces[step], key.wavelength, order)
-            STEP.write(table[step], order=order, amplitude=(amplitude.real, amplitude.imag))
+            STEP.write(table[step], order=multiples[step], amplitude=(amplitude.real, amplitude.imag))
 
 
 def _write_guidance(guidance: Guidance, row: np.ndarray) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.lens.keys import Route
+from rayve_cli.engine.lens.reflectivity import reflectivities
 from rayve_cli.engine.physics.layout import STEP
-from rayve_cli.optics import orders
-from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.analysis import Analysis
+from rayve_cli.optics.expansion import Expansion
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.surfaces.mesh import Mesh
 
@@ -23,8 +24,9 @@ class RouteList:
     """At one wavelength."""
 
     main: Route  # straight through, in the strongest order of each screen
-    others: tuple[Route, ...]
-    is_cut_off: bool  # there were more than the limit
+    others: tuple[Route, ...] = ()
+    amplitudes: tuple[float, ...] = ()  # theirs, roughly, over the main route's
+    unlisted: float = 0.0  # the sum of that over the routes that are too faint or too many
 
 
 @dataclass(frozen=True, order=True)
@@ -44,11 +46,10 @@ def most_hits(lens: Lens) -> int:
     return lens.solver.bounces or lens.direct_hits + 2 * sum(isinstance(one, Mesh) for one in lens.surfaces)
 
 
-def list_routes(prescription: Prescription, microns: float, rows: np.ndarray) -> RouteList:
-    """`rows` are the surfaces' at that wavelength."""
-    lens = prescription.lens
-    screens = {number: prescription.deflector(number) for number in range(len(rows))}
-    spectra = {number: orders.spectrum(one, microns) for number, one in screens.items() if orders.has_orders(one)}
+def list_routes(analysis: Analysis, microns: float, rows: np.ndarray, expansions: dict[int, Expansion]) -> RouteList:
+    """`rows` and `expansions` are the surfaces' at that wavelength."""
+    lens = analysis.prescription.lens
+    spectra = {number: one.amplitudes for number, one in expansions.items()}
     main = Route(tuple(range(len(rows))), orders=tuple((n, next(iter(one))) for n, one in spectra.items()))
     splits = any(len(spectrum) > 1 for spectrum in spectra.values())
     if splits and lens.needs_scene and lens.has_ghosts:
@@ -56,31 +57,45 @@ def list_routes(prescription: Prescription, microns: float, rows: np.ndarray) ->
         raise lens.error(("solver", "bounces"), problem)
     lists_ghosts = lens.has_ghosts and not lens.needs_scene
     if not (splits or lists_ghosts):
-        return RouteList(main, (), is_cut_off=False)
-    reflectivities = _reflectivities(rows) if lists_ghosts else np.zeros(len(rows))
-    routes, is_cut_off = _strongest_first(lens, rows[:, STEP["counts_as_hit"]].astype(int), spectra, reflectivities)
-    return RouteList(main, tuple(route for route in routes if route != main), is_cut_off)
+        return RouteList(main)
+    reflects = np.zeros(len(rows))
+    if lists_ghosts:
+        reflects = reflectivities(analysis.prescription, analysis.chiefs, microns, rows)
+    found, unlisted = _strongest_first(lens, rows[:, STEP["counts_as_hit"]].astype(int), spectra, reflects)
+    found.pop(main, None)
+    return RouteList(main, tuple(found), tuple(found.values()), unlisted)
 
 
 def _strongest_first(
-    lens: Lens, counts: np.ndarray, spectra: dict[int, dict[int, complex]], reflectivities: np.ndarray
-) -> tuple[list[Route], bool]:
+    lens: Lens, counts: np.ndarray, spectra: dict[int, dict[int, complex]], reflects: np.ndarray
+) -> tuple[dict[Route, float], float]:
+    """The routes with their amplitudes, and the sum of the amplitudes of those that were given up."""
     hits_to_leave = np.append(np.cumsum(counts[::-1])[::-1], 0)  # from each surface on
-    faintest, allowed = lens.solver.tolerance * FAINTEST, most_hits(lens)
-    routes: list[Route] = []
-    waiting, made = [_Begun(-1.0, 0, Route(()), surface=0, heading=1, hits=0)], 0
+    faintest, allowed, strongest = lens.solver.tolerance * FAINTEST, most_hits(lens), reflects.max()
+    routes: dict[Route, float] = {}
+    waiting, given_up, made = [_Begun(-1.0, 0, Route(()), surface=0, heading=1, hits=0)], [], 0
     while waiting and len(routes) < limits.ROUTES:
         begun = heapq.heappop(waiting)
         if begun.surface == len(counts):
-            routes.append(begun.route)
+            routes[begun.route] = -begun.weakness
             continue
         hits = begun.hits + counts[begun.surface]
-        for factor, route, heading in _ways_on(begun, spectra.get(begun.surface), reflectivities[begun.surface]):
-            following, weakness = begun.surface + heading, begun.weakness * factor
-            if -weakness > faintest and following >= 0 and hits + hits_to_leave[following] <= allowed:
+        for factor, route, heading in _ways_on(begun, spectra.get(begun.surface), reflects[begun.surface]):
+            following = begun.surface + heading
+            if factor and following >= 0 and hits + hits_to_leave[following] <= allowed:
                 made += 1
-                heapq.heappush(waiting, _Begun(weakness, -made, route, following, heading, hits))
-    return routes, bool(waiting)
+                longer = _Begun(begun.weakness * factor, -made, route, following, heading, hits)
+                if -longer.weakness > faintest:
+                    heapq.heappush(waiting, longer)
+                else:
+                    given_up.append(longer)
+
+    def with_offspring(begun: _Begun) -> float:
+        """One that is going back must still turn round; each may go on to make more round trips."""
+        trips = (allowed - begun.hits - hits_to_leave[begun.surface]) // 2 + 1
+        return float(-begun.weakness * (1 if begun.heading > 0 else strongest) * min(trips, 1 / (1 - strongest**2)))
+
+    return routes, sum(map(with_offspring, waiting + given_up))
 
 
 def _ways_on(begun: _Begun, spectrum: dict[int, complex] | None, reflectivity: float) -> list[tuple[float, Route, int]]:
@@ -96,15 +111,3 @@ def _ways_on(begun: _Begun, spectrum: dict[int, complex] | None, reflectivity: f
             (abs(amplitude) / strongest, replace(longer, orders=(*longer.orders, (step, order))), begun.heading)
         )
     return ways
-
-
-def _reflectivities(rows: np.ndarray) -> np.ndarray:
-    """|r| at normal incidence, with a floor where a change of index reflects only at an angle."""
-
-    def complex_of(real: str, loss: str, side: str) -> np.ndarray:
-        return np.asarray(rows[:, STEP[f"{real}_{side}"]] - 1j * rows[:, STEP[f"{loss}_{side}"]])
-
-    n_before, n_after = complex_of("n", "loss", "before"), complex_of("n", "loss", "after")
-    first, second = n_before / complex_of("mu", "mu_loss", "before"), n_after / complex_of("mu", "mu_loss", "after")
-    floor = np.abs((n_before - n_after) / (n_before + n_after)) / 2
-    return np.asarray(np.maximum(np.abs((first - second) / (first + second)), floor) * (1 - rows[:, STEP["is_ideal"]]))

@@ -12,11 +12,13 @@ from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.surfaces.mesh import Mesh
 
 
-def surface_rows(prescription: Prescription, unclipped: frozenset[int], terms: int) -> np.ndarray:
-    """[wavelength, surface, column]. The `unclipped` surfaces stop no rays."""
+def surface_rows(prescription: Prescription, unclipped: frozenset[int], unshadowed: bool, terms: int) -> np.ndarray:
+    """[wavelength, surface, column]. The `unclipped` surfaces stop no rays; if `unshadowed`, no obscuration does."""
     lens = prescription.lens
     rows = np.zeros((len(lens.source.wavelengths), len(lens.surfaces), STEP.width_with(terms)))
     _write_shapes(rows, prescription, unclipped, terms)
+    if unshadowed:
+        STEP.write(rows, r_inner=0)
     for microns, table in zip(lens.source.wavelengths, rows):
         _write_media(table, lens, microns)
     return rows

@@ -50,20 +50,21 @@ class SampledMap:
     first: int
     rows: int
     columns: int
-    per_mm: Real  # 1 / its side
+    per_width: Real
+    per_height: Real
 
     @staticmethod
     def of(pattern: PlacedPattern, beam: Row, maps: Real) -> "SampledMap":
         rows, columns = pattern.form
         assert isinstance(rows, int) and isinstance(columns, int)
-        return SampledMap(maps, pattern.first_sample, rows, columns, beam.at(pattern.numbers[0]))
+        return SampledMap(maps, pattern.first_sample, rows, columns, *map(beam.at, pattern.numbers))
 
     def place(self, x: Real, y: Real) -> tuple[Real, Real]:
         """Column and row, with the samples at whole numbers."""
-        return (x * self.per_mm + 0.5) * self.columns - 0.5, (y * self.per_mm + 0.5) * self.rows - 0.5
+        return (x * self.per_width + 0.5) * self.columns - 0.5, (y * self.per_height + 0.5) * self.rows - 0.5
 
     def covers(self, x: Real, y: Real) -> Mask:
-        return dr.maximum(dr.abs(x), dr.abs(y)) * self.per_mm <= 0.5 + BORDER
+        return dr.maximum(dr.abs(x) * self.per_width, dr.abs(y) * self.per_height) <= 0.5 + BORDER
 
     def sample(self, column: Integer, row: Integer, active: Mask) -> Real:
         place = _mirrored(row, self.rows) * self.columns + _mirrored(column, self.columns)
@@ -85,8 +86,8 @@ class SampledMap:
             up, up_slope = _spline_weights(row - low)
             lines = [_weigh(across, line) for line in stencil]
             line_slopes = [_weigh(across_slope, line) for line in stencil]
-            along_x = _weigh(up, line_slopes) * self.columns * self.per_mm
-            along_y = _weigh(up_slope, lines) * self.rows * self.per_mm
+            along_x = _weigh(up, line_slopes) * self.columns * self.per_width
+            along_y = _weigh(up_slope, lines) * self.rows * self.per_height
             return Vector(_weigh(up, lines), along_x, along_y)
 
         return local

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayve_cli import limits
+from rayve_cli.engine.beams.framing import nyquist_pitch
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.keys import Guidance
@@ -47,6 +48,7 @@ class Course:
     stages: tuple[MeasuredStage, ...]
     guides: SurveyedBeam  # of the last stage
     error: float  # of the legs and the handovers, relative to the field
+    pitch: float  # that samples its PSF without loss
 
 
 def plan_for(lens: PlacedLens, beam: SurveyedBeam, window: Window, level: int) -> WavePlan:
@@ -106,7 +108,14 @@ class _Surveyor:
                 raise too_large(self.lens, self.plan, grid.side)
             legs = self._near_legs(its_guides, stage, seen if stage is last else 0.0)
             measured.append(MeasuredStage(planned=stage, guides=its_guides, grid=grid, entry=entry, legs=legs))
-        return Course(geometric=self.beam, plan=self.plan, stages=tuple(measured), guides=whole, error=self.error)
+        return Course(
+            geometric=self.beam,
+            plan=self.plan,
+            stages=tuple(measured),
+            guides=whole,
+            error=self.error,
+            pitch=nyquist_pitch(inner),
+        )
 
     def _first_guides(self) -> GuideRays:
         optics, stage, key = self.plan.way.optics, self.plan.stages[0], self.beam.key

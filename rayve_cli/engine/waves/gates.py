@@ -98,7 +98,7 @@ def _pushes(matrices: np.ndarray) -> np.ndarray:
 def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passageway:
     key, prescription = beam.key, lens.compiled.prescription
     microns, sources = lens.spec.source.wavelengths[key.wavelength], lens.placement.sources[[key.field]]
-    optics = first_order.about(prescription, microns, sources, beam.outline.center[None], dict(key.route.orders))
+    optics = first_order.about(prescription, microns, sources, beam.outline.center[None], lens.compiled.multiples(key))
     gates = []
     for number, (surface, push) in enumerate(zip(lens.spec.surfaces, _pushes(optics.matrices[0]))):
         band, cell = _patterns_band(lens, number)

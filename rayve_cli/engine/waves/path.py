@@ -14,6 +14,7 @@ from rayve_cli.engine.waves.grid import Smooth, fade
 from rayve_cli.engine.waves.legs import FarLeg, NearLeg, Pairs
 from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator, open_part
 from rayve_cli.engine.waves.plan import Family, Station
+from rayve_cli.engine.waves.sensor_mask import SensorMask, wide_open
 from rayve_cli.engine.waves.strays import onward_share
 from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen
 
@@ -26,7 +27,7 @@ class WaveStep:
 
     operator: Operator
     onward: float  # the share of that which still leaves the lens
-    absorbs: bool = False  # then the operator is a mask, and each sample passes that share of its power
+    passes: np.ndarray | None = None  # if it stands for an opening: the share of each sample's power that gets through
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,10 +60,14 @@ class CarriedWave:
             of_power = np.float32(2 * one.step.onward * of_stray_power)
             gradient, of_maps = one.adjoint(gradient - of_power * one.leaving if of_power else gradient)
             if of_power:
-                gradient = gradient + of_power * (one.leaving if one.step.absorbs else one.arriving)
+                gradient = gradient + of_power * _unabsorbed(one.step, one.arriving)
             if of_maps is not None:
                 total = total + of_maps
         return total
+
+
+def _unabsorbed(step: WaveStep, envelope: np.ndarray) -> np.ndarray:
+    return envelope if step.passes is None else envelope * step.passes
 
 
 def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = None) -> CarriedWave:
@@ -71,14 +76,14 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
     for step in steps(course) if kept is None else kept:
         applied = step.operator.apply(envelope, lens)
         if step.onward:
-            passed = _overlap(envelope, applied.envelope if step.absorbs else envelope)
+            passed = _overlap(envelope, _unabsorbed(step, envelope))
             stray_power += step.onward * (passed - _overlap(applied.envelope, applied.envelope))
         if kept is not None and (taken or isinstance(step.operator, ThinScreen)):
             taken.append(_Taken(step=step, adjoint=applied.adjoint, arriving=envelope, leaving=applied.envelope))
         envelope = applied.envelope
         del applied
 
-    last = course.stages[-1]
+    last, masked = course.stages[-1], course.plan.masked
     grid, labelling = last.grid, last.guides.labelling
     used = (grid.radius < last.planned.last_reach / last.planned.flat) & last.guides.reaches_on(last.guides.exit, grid)
     rows, columns = np.nonzero(used)
@@ -88,7 +93,9 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
     points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape), envelope=envelope[used] * scale)
     return CarriedWave(
         course=course,
-        beam=SampledBeam(course.guides, Listed(points)),
+        beam=SampledBeam(
+            course.guides, Listed(points), mask=None if masked is None else SensorMask(last.guides, masked)
+        ),
         stray_power=stray_power,
         used=used,
         scale=scale,
@@ -160,10 +167,13 @@ class _StepBuilder:
                 edged.append(Edged(lens.spec.surfaces[gate.surface], gate.opening.radius, x, y))
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
+            if gate.surface == self.course.plan.masked:
+                yield WaveStep(Multiply(wide_open(edged[-1])), 1.0, passes=open_part(edged[-1:]))
+                edged.pop()
             if edged and not (stays and later_edge):
                 mask = open_part(edged) * guides.reaches_on(gate.surface, grid)
                 edged = []
-                yield WaveStep(Multiply(mask), self._onward(grid.nyquist), absorbs=True)
+                yield WaveStep(Multiply(mask), self._onward(grid.nyquist), passes=mask)
             if gate.has_patterns:
                 yield WaveStep(self._screen(stage, gate.surface, x, y), self._onward(grid.nyquist))
             if leg:

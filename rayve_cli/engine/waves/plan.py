@@ -17,6 +17,7 @@ from rayve_cli.optics.first_order import IMAGE_SPACE, SHIFT, least_stretch, most
 EDGE_RESOLUTION = 60  # radians over its radius to which an edge's wave is followed, beyond what the window sees
 MOST_SEEN = 600  # radians of what the window sees that earlier edges get too
 STEEPEST_EDGE_WAVE = 0.25  # index × sine; beyond it a scalar envelope is a poor model
+LEG_OVERHEAD = 5e4  # samples that take as long as measuring a leg
 SOFT_RIM = 1.5  # an opening this many times wider than the light is not covered by the grid
 LEADING_LIMIT = 8  # beam radii: the most of an unbounded incident wave that is followed
 
@@ -105,10 +106,49 @@ class WavePlan:
     stages: tuple[Stage, ...]
     exit_distance: float  # of that plane, along the base ray from its last hit
     exit_is_image: bool  # of the station before it
+    resolution: float  # radians over its radius, to which an edge's wave is followed
 
     @property
     def side(self) -> int:
         return max(stage.side(stage.leaving) for stage in self.stages)
+
+    @property
+    def followed_radians(self) -> float:
+        """As `resolution`, for the edges that bound the beam, with all that their grids hold beyond it."""
+        bands = [
+            max(station.band, stage.leaving if station is stage.stations[-1] else 0) * station.light.radius
+            for stage in self.stages
+            for station in stage.stations
+            if station.gate.surface in self.way.limiters
+        ]
+        return max(self.resolution, min(bands, default=0.0))
+
+    @property
+    def masked(self) -> int | None:
+        """The surface of the last edge, if its image on the sensor is sharper than the wave could make it."""
+        station = self.stages[-1].stations[-2]
+        is_sharp = self._blur_on_sensor * self.resolution < 1
+        return station.gate.surface if is_sharp and station.gate.has_edge and not self.exit_is_image else None
+
+    @property
+    def _blur_on_sensor(self) -> float:
+        """Of the last station's image, over its radius."""
+        stage = self.stages[-1]
+        station = stage.stations[-2]
+        distance = stage.family.distance(station.gate, self.way.window)
+        return float(np.sqrt(distance / self.way.k0) / min(station.light.radius, stage.extent))
+
+    @property
+    def mask_error(self) -> float:
+        """Of the PSF: the fringes of a defocused edge fill about 1.5 of that blur."""
+        return 0.0 if self.masked is None else float(np.sqrt(1.5 * self._blur_on_sensor))
+
+    @property
+    def samples(self) -> float:
+        """Over all its legs, as a measure of the work."""
+        return sum(
+            (float(stage.side(stage.leaving)) ** 2 + LEG_OVERHEAD) * len(stage.stations) for stage in self.stages
+        )
 
 
 def fineness_at(level: int) -> float:
@@ -164,7 +204,9 @@ class _Planner:
         distance, is_image = self._exit(family, stations, arriving)
         plane = Station(gate=way.plane(distance), light=stations[-1].light, is_sharp=False)
         stages.append(self._closed(family, [*stations, plane], arriving, radiates=True, from_image=is_image))
-        return WavePlan(way=way, stages=tuple(stages), exit_distance=distance, exit_is_image=is_image)
+        return WavePlan(
+            way=way, stages=tuple(stages), exit_distance=distance, exit_is_image=is_image, resolution=self.resolution
+        )
 
     def _edge_band(self, family: Family, stations: list[Station]) -> float:
         bands = [
@@ -295,7 +337,7 @@ class _Planner:
             extent=extent,
             flat=flat,
             half=flat + max(LEAST_FADE * flat, *(one.fade for one in bounding)),
-            last_reach=min(reaches[-1] + edge_width, flat) if real[-1].is_sharp else flat,
+            last_reach=min(reaches[-1] + edge_width, flat) if real[-1].is_sharp and from_image else flat,
             arriving=arriving,
             leaving=seen,
             fineness=self.fineness,

@@ -72,8 +72,8 @@ def _cell_average(pixels: SampledMap, at: ScreenPoints, scale: Real) -> Complex:
         return Single(dr.clip((place - dr.floor(place) - 0.5) / dr.minimum(cell, 1) + 0.5, 0, 1))
 
     u, v = pixels.place(at.x, at.y)
-    rightwards = beyond_border(u, at.width * pixels.per_mm * pixels.columns)
-    upwards = beyond_border(v, at.height * pixels.per_mm * pixels.rows)
+    rightwards = beyond_border(u, at.width * pixels.per_width * pixels.columns)
+    upwards = beyond_border(v, at.height * pixels.per_height * pixels.rows)
     total = Complex(0)
     for right, up in ((0, 0), (1, 0), (0, 1), (1, 1)):
         column, row = Integer(dr.floor(u)) + right, Integer(dr.floor(v)) + up

@@ -1,6 +1,6 @@
 """Maps of samples. They have no formula: `engine.physics.patterns` interpolates them."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import model_validator
@@ -8,23 +8,28 @@ from pydantic import model_validator
 from rayve_cli import limits
 from rayve_cli.spec.formula import Formula
 from rayve_cli.spec.maps import MapFile
-from rayve_cli.spec.model import Fault
+from rayve_cli.spec.model import Fault, either
 from rayve_cli.spec.patterns.base import Detail, Pattern, Screen
 from rayve_cli.spec.units import Lower, Quantity, Size, Whole, between
 
 Side = Annotated[Whole, between(2, limits.MAP_SIDE)]
 
+Extent: Any = either(
+    {"square": Size, "sides": tuple[Size, Size]}, lambda size: "sides" if isinstance(size, list | tuple) else "square"
+)
+
 FEWEST_MEASURED = 6  # samples a side; two Laplacians use up four
 
 
 class Pixels(Pattern):
-    """A map [y, x] over a square centred on the vertex; zero outside it."""
+    """A map [y, x] over a rectangle centred on the vertex; zero outside it."""
 
     model: Annotated[Literal["pixels"], Lower]
     file: MapFile | None = None
     shape: tuple[Side, Side] | None = None
     """[rows, columns] of a flat map, in place of `file`: a start for `optimize`."""
-    size: Size
+    size: Extent
+    """The side of a square, or [width, height]."""
     scale: Quantity = 1.0
     """The map is offset + scale × the file's values. Integer images run from 0 to 1."""
     offset: Quantity = 0.0
@@ -49,9 +54,27 @@ class Pixels(Pattern):
         return tuple(self.file.values.shape if self.file else self.shape or ())
 
     @property
+    def sides(self) -> tuple[float, float]:
+        """Width and height."""
+        return self.size if isinstance(self.size, tuple) else (self.size, self.size)
+
+    @property
+    def spacings(self) -> np.ndarray:
+        """Of the rows, and of the columns."""
+        return np.array(self.sides[::-1]) / self.samples
+
+    @property
     def cell(self) -> float:
         """The shorter side of a pixel, in mm."""
-        return self.size / max(self.samples)
+        return float(self.spacings.min())
+
+    def values_within(self, radius: float) -> np.ndarray:
+        """Of the square about the vertex that holds that circle, but enough to measure."""
+        rows, columns = (
+            np.abs(np.arange(count) - (count - 1) / 2) <= max(radius / spacing, FEWEST_MEASURED / 2)
+            for count, spacing in zip(self.samples, self.spacings)
+        )
+        return self.values[np.ix_(rows, columns)]
 
     @property
     def is_measurable(self) -> bool:
@@ -74,12 +97,7 @@ class Pixels(Pattern):
     def detail(self, delay_per_unit: float, radius: float) -> Detail:
         if not self.is_measurable:
             return self.unknown_detail()
-        dy, dx = self.size / np.array(self.samples)
-        rows, columns = (
-            np.abs(np.arange(count) - (count - 1) / 2) <= max(radius / spacing, FEWEST_MEASURED / 2)
-            for count, spacing in zip(self.samples, (dy, dx))
-        )
-        delay = delay_per_unit * self.values[np.ix_(rows, columns)]
+        (dy, dx), delay = self.spacings, delay_per_unit * self.values_within(radius)
 
         def laplacian(values: np.ndarray) -> np.ndarray:
             return np.diff(values, 2, axis=0)[:, 1:-1] / dy**2 + np.diff(values, 2, axis=1)[1:-1] / dx**2
@@ -93,4 +111,4 @@ class Pixels(Pattern):
 
 
 class PixelScreen(Pixels, Screen):
-    """A map [y, x] of delays over a square centred on the vertex; zero outside it."""
+    """A map [y, x] of delays over a rectangle centred on the vertex; zero outside it."""

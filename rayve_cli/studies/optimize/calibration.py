@@ -33,7 +33,7 @@ def _calibrated_map(slot: Slot, start: Setup) -> Slot:
     pixels = value_at(lens, slot.key)
     microns = pixels.wvln0 if key == "phase" else lens.source.wavelengths[0]
     delay = abs(structure.delay_per_unit(lens, number, key, microns))
-    share = np.pi * (start.structures[number].footprint / pixels.size) ** 2
+    share = np.pi * start.structures[number].footprint ** 2 / np.prod(pixels.sides)
     return replace(slot, unit=2 * np.pi / (delay or IDLE_DELAY), lit=max(1.0, min(share, 1) * slot.start.size))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayve_cli.engine.api import Window, differentiate
 from rayve_cli.optics.polarization import intensity
-from rayve_cli.results.metrics import true_peak
+from rayve_cli.results.peak import true_peak
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.losses.observed import Observed, Samples, Setting
@@ -31,7 +31,7 @@ class Losses:
             spectrum=np.array(lens.source.weights or [1.0] * len(lens.source.wavelengths)),
             start=start,
             folder=job.path.parent,
-            peak_of=lambda fields: true_peak(fields, intensity(fields)),
+            peak_of=lambda fields: true_peak(fields, intensity(fields), camera.chirp),
             differentiate=differentiate,
         )
         self._each = []

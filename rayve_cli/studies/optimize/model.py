@@ -17,6 +17,7 @@ from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.optimize.calibration import calibrated
 from rayve_cli.studies.optimize.observed import observe, observe_back
 from rayve_cli.studies.optimize.variables import Slot, Space
+from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.simulate import set_up
 
 NUDGE = 1e-3  # waves, for differences of the tables
@@ -47,8 +48,15 @@ class LensModel:
         if lens.sensor.focus == "best" and space.maps:  # a few rays through a rough map find no focus
             pins |= {("sensor", "focus"): None, ("sensor", "point"): start.sensor.origin.tolist()}
         self.space = calibrated(space.changed(pins), start, units)
+        self._of_lens = start.warnings
         self.camera = Camera.of(start, fine)
         self._lens = DifferentiableLens(start, self.camera.windows, space.free, moves=bool(space.scalars))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the starting lens, and of what the training's model leaves out there."""
+        errors = [(one.stated_error, largest_cause(one)) for one in self._lens.by_rays]
+        return self._of_lens + error_warnings(errors)
 
     @property
     def has_waves(self) -> bool:

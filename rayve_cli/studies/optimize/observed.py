@@ -69,6 +69,5 @@ def observe_afresh(setup: Setup, camera: Camera) -> tuple[Observed, list[Solved]
     solved = list(engine.solve(setup, camera.grid))
     fields = [np.array([one.fields for one in solved])]
     if camera.nodes:
-        again = [engine.fields_again(setup, n, one, camera.grid, camera.nodes) for n, one in enumerate(solved)]
-        fields.append(np.array(again))
+        fields.append(np.array([one.fields_on(camera.nodes) for one in solved]))
     return observe(setup, camera, fields, [one.budget for one in solved]), solved

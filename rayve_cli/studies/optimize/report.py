@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from rayve_cli.engine.api import Solved
 from rayve_cli.files import replacing
 from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.omission import model_error
 from rayve_cli.optics.polarization import intensity
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import PSFS, Dataset
-from rayve_cli.results.metrics import true_peak
+from rayve_cli.results.peak import true_peak
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens, as_data
 from rayve_cli.spec.losses.base import PsfLoss
@@ -25,6 +27,7 @@ from rayve_cli.studies.describe import describe
 from rayve_cli.studies.optimize.losses import Losses
 from rayve_cli.studies.optimize.observed import observe_afresh
 from rayve_cli.studies.optimize.variables import Space
+from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.simulate import set_up
 
 
@@ -39,7 +42,7 @@ class Score:
     warnings: list[str]
 
 
-def _afresh(lens: Lens) -> tuple[Camera, Observed, float]:
+def _afresh(lens: Lens) -> tuple[Camera, Observed, list[Solved]]:
     """With other rays than the training's: another seed, and a third of the tolerance or 1.5 × the density."""
     solver = lens.solver
     finer: dict[Any, Any] = {
@@ -52,16 +55,18 @@ def _afresh(lens: Lens) -> tuple[Camera, Observed, float]:
     setup = set_up(lens.changed(finer))
     camera = Camera.of(setup)
     seen, solved = observe_afresh(setup, camera)
-    return camera, seen, max(one.error for one in solved)
+    return camera, seen, solved
 
 
 def score(job: Job, lens: Lens, start: Score | None) -> Score:
-    camera, seen, error = _afresh(lens)
+    camera, seen, solved = _afresh(lens)
     terms = Losses(job, lens, camera, start.seen if start else seen).terms(seen, seen.zeros())
     names = [f"loss {n}: {loss.type}" if len(terms) > 1 else "loss" for n, loss in enumerate(job.losses)]
     figures = {"loss": terms.sum()} | dict(zip(names, terms))
     each = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:])
-    figures["strehl"] = np.mean([true_peak(one, intensity(one)).value for one in each] / seen.ideal_peak.ravel())
+    figures["strehl"] = np.mean(
+        [true_peak(one, intensity(one), camera.chirp).value for one in each] / seen.ideal_peak.ravel()
+    )
     figures["window_fraction"] = np.mean(seen.fine_psf.sum((2, 3)) * camera.grid.x.pitch**2 / seen.whole)
     figures["throughput"] = seen.throughput.mean()
     powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
@@ -76,8 +81,10 @@ def score(job: Job, lens: Lens, start: Score | None) -> Score:
             if isinstance(loss, PsfLoss) and not loss.angles:
                 value = loss.at_field(losses.setting, untrained, untrained.zeros(), n)
                 figures[f"{name} at {polar:g}°, {azimuth:g}° (untrained)"] = value
-    figures["error_estimate"] = error
+    figures["error_estimate"] = error = max(one.error for one in solved)
+    figures["model_error"] = max(model_error(one.omissions) for one in solved)
     warnings = [one for one in describe(lens)["warnings"] if "undersampled" not in one]
+    warnings += error_warnings([(one.stated_error, largest_cause(one)) for one in solved])
     if error > lens.solver.tolerance:
         warnings.append(
             f"the closing simulation's error is up to {error:.2g}, above the tolerance of {lens.solver.tolerance:g}"

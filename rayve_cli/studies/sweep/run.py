@@ -1,5 +1,6 @@
 """Running a study: open or continue its file, fill in the points that are missing, and sum up."""
 
+import re
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from rayve_cli.errors import InputError, RunError
 from rayve_cli.files import check_writable, claim
 from rayve_cli.results import hdf5
+from rayve_cli.results.owners import Work, move_aside
 from rayve_cli.results.result import Result
 from rayve_cli.spec.lens import Lens, as_data, fingerprint
 from rayve_cli.spec.study import Points, Study
@@ -19,6 +21,8 @@ from rayve_cli.studies.sweep import store as storage
 from rayve_cli.studies.sweep import summary
 from rayve_cli.studies.sweep.executors import InProcess
 from rayve_cli.studies.sweep.point import frame, simulate_point
+
+MOST_WARNINGS = 12
 
 
 def run_study(
@@ -45,16 +49,21 @@ def run_study(
         raise InputError(f"{output}: this holds {what}; choose another name with -o, or give --overwrite")
 
     with closing(connect()) as executor:
+        moved = move_aside(Work.SWEEP, *filter(None, files.values()))
         if not continued:
             about = _create(study, lens, points, output, executor, loaded.changes, identity)
         store = storage.Store(output, points)
-        left, warnings = np.flatnonzero(store.read("status") != storage.DONE), dict[str, None]()
+        left, warnings = np.flatnonzero(store.read("status") != storage.DONE), dict[str, str]()
         window = _window(lens, points, about["window"])
         items = ((number, (loaded.changes(number) | window, store.wanted)) for number in map(int, left))
-        for count, (number, outcome) in enumerate(executor.map(simulate_point, lens, items), 1):
-            store.write(number, outcome)
-            warnings |= dict.fromkeys(outcome.warnings[: max(0, 8 - len(warnings))])
-            progress(count / len(left), f"{points.count - len(left) + count} of {points.count} points")
+        try:
+            for count, (number, outcome) in enumerate(executor.map(simulate_point, lens, items), 1):
+                store.write(number, outcome)
+                for warning in outcome.warnings[: max(0, MOST_WARNINGS - len(warnings))]:
+                    warnings.setdefault(_without_figures(warning), warning)
+                progress(count / len(left), f"{points.count - len(left) + count} of {points.count} points")
+        finally:
+            store.mark()
 
     with closing(store.stream):
         summary.write_csv(output.with_suffix(".csv"), points, store)
@@ -87,9 +96,15 @@ def run_study(
                     {"index": number, "reason": store.read("reason", number, 1)[0].decode()} for number in failed
                 ],
                 "assumed": lens.reading.assumed + [f"one window for all points, as with {one_window}"] * bool(window),
-                "warnings": list(warnings),
+                "warnings": list(warnings.values()),
+                "moved": moved,
             }
         )
+
+
+def _without_figures(warning: str) -> str:
+    """Points that warn of the same thing differ only in these."""
+    return re.sub(r"(?<!surface )(?<![\d.])\d[\d.e+-]*", "", warning)
 
 
 def _window(lens: Lens, points: Points, chosen: np.ndarray) -> dict[Any, Any]:

@@ -1,11 +1,16 @@
 """The sweep's HDF5 file.
 
 It is laid out whole, full of NaN, before the first point. After that HDF5's own structures never change: a
-point's bytes go straight to their places, and its `status` last. So no kill can leave the file unreadable.
+point's bytes go straight to their places, and its `status` follows once they are on the disk. So no kill or power
+cut can leave the file unreadable, or a point marked done without its numbers.
 """
 
 import math
+import os
 import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +27,7 @@ from rayve_cli.spec.study import Points
 from rayve_cli.studies.sweep.point import PointOutcome
 
 WAITING, DONE, FAILED = 0, 1, 2
+MARK_EVERY = 0.2  # seconds; waiting for the disk after each quick point would take longer than the point
 _IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves")
 _UNITS = {
     "mm": "r r_inner roc f d_next pos_xy pitch point center size period distance",
@@ -97,6 +103,7 @@ class Store:
         self.path, self.count, self.stream = path, points.count, path.open("r+b", buffering=0)
         claim(path, self.stream.fileno())
         self.places: dict[str, tuple[int, np.dtype, tuple[int, ...]]] = {}
+        self._unmarked, self._marked_at = dict[int, int](), 0.0
         self.orders: dict[str, np.ndarray] = {}
         constant = {"draw", *(column.name for column in points.columns)}
 
@@ -114,7 +121,11 @@ class Store:
         return [*self.places, *self.orders]
 
     def read(self, name: str, first: int = 0, count: int | None = None) -> np.ndarray:
-        """[point, …]"""
+        """[point, …]. A sweep from an earlier release has no model error, and gives NaN for it."""
+        if name == "metrics/model_error" and name not in self.places:
+            return self.read("metrics/error_estimate", first, count) * np.nan
+        if name == "error_cause" and name not in self.places:
+            return np.zeros(self.read("metrics/error_estimate", first, count).shape, "S1")
         offset, dtype, shape = self.places[name]
         count, size = min(count or self.count, self.count - first), math.prod(shape)
         self.stream.seek(offset + first * size * dtype.itemsize)
@@ -127,14 +138,32 @@ class Store:
                 efficiency = name.replace("/order", "/efficiency")
                 arrays[efficiency] = arrays[efficiency] @ (arrays[name][:, None] == orders)
         arrays["reason"] = np.array(outcome.failure.encode()[:320].decode(errors="ignore").encode())
-        arrays["status"] = np.array(FAILED if outcome.failure else DONE)
+        with self._naming_failure():
+            for name in arrays.keys() & self.places.keys():
+                self._put(name, number, arrays[name])
+        self._unmarked[number] = FAILED if outcome.failure else DONE
+        if time.monotonic() - self._marked_at > MARK_EVERY:
+            self.mark()
+
+    def mark(self) -> None:
+        """Give the points written so far their status, once their bytes are on the disk."""
+        with self._naming_failure():
+            os.fsync(self.stream.fileno())
+            for number, status in self._unmarked.items():
+                self._put("status", number, np.array(status))
+        self._unmarked, self._marked_at = {}, time.monotonic()
+
+    def _put(self, name: str, number: int, values: np.ndarray) -> None:
+        offset, dtype, shape = self.places[name]
+        data = values.astype(dtype).reshape(shape).tobytes()
+        self.stream.seek(offset + number * len(data))
+        while data:
+            data = data[self.stream.write(data) :]
+
+    @contextmanager
+    def _naming_failure(self) -> Iterator[None]:
         try:
-            for name in (name for name in arrays if name in self.places):
-                offset, dtype, shape = self.places[name]
-                data = arrays[name].astype(dtype).reshape(shape).tobytes()
-                self.stream.seek(offset + number * len(data))
-                while data:
-                    data = data[self.stream.write(data) :]
+            yield
         except OSError as error:
             raise RunError(
                 f"{self.path}: {error.strerror}; the finished points are kept, and the same command goes on"

@@ -16,6 +16,7 @@ from rayve_cli.spec.model import suggest
 from rayve_cli.spec.study import Points, Study
 from rayve_cli.studies.sweep.store import Store
 
+POINTS_AT_ONCE = 1024
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _PERCENTILES = {"min": 0, "5%": 5, "50%": 50, "95%": 95, "max": 100}
 
@@ -77,31 +78,27 @@ def as_text(value: str) -> str:
 
 
 def write_csv(path: Path, points: Points, store: Store) -> None:
-    names = ["polar", "azimuth", "source_wavelength", "reason", *(f"metrics/{name}" for name in UNITS)]
+    """Scripts count columns, so new ones go at the end."""
+    first_metrics = [name for name in UNITS if name != "model_error"]
+    varied = [as_text(column.name) for column in points.columns]
+    header = ["point", *varied, "angle", "polar", "azimuth", "wavelength", *first_metrics, "reason"]
+    names = ["polar", "azimuth", "source_wavelength", "reason", "error_cause", *(f"metrics/{name}" for name in UNITS)]
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream)
-        table.writerow(
-            [
-                "point",
-                *(as_text(c.name) for c in points.columns),
-                "angle",
-                "polar",
-                "azimuth",
-                "wavelength",
-                *UNITS,
-                "reason",
-            ]
-        )
-        for first in range(0, points.count, 1024):
-            for number, (polar, azimuth, microns, reason, *metrics) in enumerate(
-                zip(*(store.read(name, first, 1024) for name in names)), first
-            ):
-                place = np.unravel_index(number, points.shape)
+        table.writerow([*header, "model_error", "error_cause"])
+        for first in range(0, points.count, POINTS_AT_ONCE):
+            some = zip(*(store.read(name, first, POINTS_AT_ONCE) for name in names))
+            for number, (polar, azimuth, microns, reason, causes, *arrays) in enumerate(some, first):
+                place, metrics = np.unravel_index(number, points.shape), dict(zip(UNITS, arrays))
                 swept = [column.shown[place[column.axis]].item() for column in points.columns]
                 swept = [as_text(value) if isinstance(value, str) else value for value in swept]
-                for angle, wave in np.ndindex(metrics[0].shape):
-                    figures = [
-                        f"{value:.9g}"
-                        for value in (polar[angle], azimuth[angle], microns[wave], *(m[angle, wave] for m in metrics))
-                    ]
-                    table.writerow([number, *swept, angle, *figures, as_text(reason.decode())])
+                for psf in np.ndindex(causes.shape):
+                    angle, wave = psf
+                    values = (
+                        polar[angle],
+                        azimuth[angle],
+                        microns[wave],
+                        *(metrics[name][psf] for name in first_metrics),
+                    )
+                    row = [number, *swept, angle, *(f"{value:.9g}" for value in values), as_text(reason.decode())]
+                    table.writerow([*row, f"{metrics['model_error'][psf]:.9g}", causes[psf].decode()])

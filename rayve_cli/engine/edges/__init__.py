@@ -1,0 +1,1 @@
+"""What it costs to let all edges diffract as one, in the exit pupil."""

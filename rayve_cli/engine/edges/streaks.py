@@ -1,0 +1,253 @@
+"""The light that the exit pupil's one edge gets wrong, as streaks on the sensor.
+
+A length dl of a lit edge sends the power dl·dκ/(2πκ²) into the frequencies dκ across it, and that lands along a line.
+Three things can be wrong with it: the edge is not where the model has it, so its phase is off; another edge blocks
+it; or another edge diffracts it again. Lengths and frequencies are those at launch, and a `distance` is the free
+one over which the beam at launch would diffract as much.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli.engine.edges.rim_rays import AZIMUTHS, Neighbour, RimRays
+from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
+
+TURN = 2 * np.pi / AZIMUTHS
+TINY = 1e-30
+NEVER = 1e30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edges:
+    """A lens's rims and obscurations. Arrays are [edge]."""
+
+    surface: np.ndarray
+    radius: np.ndarray
+    is_square: np.ndarray
+    is_shadow: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modelled:
+    """What a simulation did about the edges."""
+
+    emitter: FlatSurface | None  # where they all diffract; None for the last surface
+    stations: frozenset[int] = frozenset()  # or else: the surfaces whose edges cut a wave,
+    radians: float = 0.0  # which was followed up to so many radians over the beam's radius
+
+
+@dataclass(frozen=True, kw_only=True)
+class Streaks:
+    """[azimuth, streak, …]. At `start` + t × `heading` lies the power `strength`·dt/(t² + `core`²).
+
+    All of that is wrong outside `least` < t < `most`. Within, its phase is off by `lag` × (t² + `core`²).
+    """
+
+    start: np.ndarray
+    heading: np.ndarray
+    strength: np.ndarray
+    core: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    lag: np.ndarray
+    blur: np.ndarray  # its half width, from diffraction along the edge
+    other: np.ndarray  # the surface that is to blame beside the limiter
+
+    @staticmethod
+    def of(**given: np.ndarray | float) -> "Streaks":
+        """From parts that broadcast to the shape of `strength`. By default all of a streak is wrong."""
+        shape = np.shape(given["strength"])
+        parts = {"least": 0.0, "most": 0.0, "lag": 0.0} | given
+        return Streaks(
+            **{
+                name: np.broadcast_to(part, (*shape, 2) if name in ("start", "heading") else shape)
+                for name, part in parts.items()
+            }
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Crossings:
+    """[azimuth, 2 × edge]: where the limiter's wave, followed forwards or backwards, meets each edge."""
+
+    surface: np.ndarray
+    radius: np.ndarray
+    exists: np.ndarray
+    gap: np.ndarray  # on that surface, from the ray
+    growth: np.ndarray  # of the beam there; above 0
+    lever: np.ndarray
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(np.hypot(vectors[..., 0], vectors[..., 1]))
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("...c,...c->...", first, second))
+
+
+def _crossings(rays: RimRays, edges: Edges, k0: float) -> _Crossings:
+    hit, shifted, pushed = (part[:, edges.surface] for part in (rays.hits, rays.shifted.hits, rays.pushed.hits))
+    # One of the two vanishes at a focus, and the other on an image of the limiter.
+    weight = np.where(_dot(shifted, pushed) < 0, -1, 1) / (k0 * rays.radius[:, None] ** 2)
+    along = unit(shifted + weight[..., None] * pushed + TINY)
+    middle = -_dot(hit, along)
+    square = middle**2 - _dot(hit, hit) + edges.radius**2
+    gaps = middle[..., None] + np.sqrt(np.maximum(square, 0))[..., None] * [-1, 1]
+    exists = square > 0
+    if edges.is_square.any():
+        sides = (edges.radius[:, None] / np.sqrt(2) * [-1, 1])[:, None] - hit[..., None]
+        slabs = np.sort(sides / np.where(along == 0, TINY, along)[..., None], axis=-1)
+        within = np.stack([slabs[..., 0].max(-1), slabs[..., 1].min(-1)], axis=-1)
+        gaps = np.where(edges.is_square[:, None], within, gaps)
+        exists = np.where(edges.is_square, within[..., 0] < within[..., 1], exists)
+    exists &= edges.surface != rays.limiter[:, None]
+    lever = _dot(pushed, along)
+    return _Crossings(
+        surface=np.repeat(edges.surface, 2),
+        radius=np.repeat(edges.radius, 2),
+        exists=np.repeat(exists, 2, axis=1),
+        gap=gaps.reshape(AZIMUTHS, -1),
+        growth=np.repeat(np.maximum(np.abs(_dot(shifted, along)), 1e-9), 2, axis=1),
+        lever=np.repeat(np.where(np.abs(lever) < 1e-12, 1e-12, lever), 2, axis=1),
+    )
+
+
+def _on_plane(rays: RimRays, plane: FlatSurface | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[azimuth, 2]: the rays from the plane's point, and their shifted and pushed neighbours from them."""
+    plane = plane or FlatSurface(rays.point, unit(rays.direction.mean(0)))
+    distance = np.nan_to_num(plane.distance(rays.point, rays.direction))[:, None]
+    closing = np.maximum(rays.direction @ plane.normal, 1e-3)[:, None]
+    axes = turned_towards(plane.normal)[:2].T
+
+    def offset(neighbour: Neighbour) -> np.ndarray:
+        apart = neighbour.point + distance * neighbour.direction
+        return np.asarray((apart - rays.direction * (apart @ plane.normal)[:, None] / closing) @ axes)
+
+    return (rays.point + distance * rays.direction - plane.point) @ axes, offset(rays.shifted), offset(rays.pushed)
+
+
+def streaks(rays: RimRays, edges: Edges, k0: float, sensor: FlatSurface, modelled: Modelled) -> Streaks:
+    """For light of intensity 1 at launch. Places on `sensor` are from its point."""
+    section = _Section(rays, edges, k0, sensor, modelled)
+    kinds = [section.own_wave(), section.second_diffraction(), section.earlier_waves()]
+    return Streaks(**{name: np.concatenate([vars(one)[name] for one in kinds], axis=1) for name in vars(kinds[0])})
+
+
+class _Section:
+    """Across the edge, at each azimuth. Arrays are [azimuth, 1 or crossing, …]."""
+
+    def __init__(self, rays: RimRays, edges: Edges, k0: float, sensor: FlatSurface, modelled: Modelled) -> None:
+        self.rays, self.k0, self.modelled = rays, k0, modelled
+        self.landing, self.per_shift, per_push = (part[:, None] for part in _on_plane(rays, sensor))
+        self.per_frequency = per_push / k0
+        self.radius = rays.radius[:, None]
+        self.length = self.radius * TURN * rays.is_sound[:, None]
+        self.band = modelled.radians / self.radius
+
+        self.met = met = _crossings(rays, edges, k0)
+        self.is_later = met.surface > rays.limiter[:, None]
+        self.distance = met.lever / met.growth
+        self.frequency = k0 * met.gap / met.lever  # of the wave that joins the two edges
+        self.fringe = np.sqrt(1 / self.radius**2 + k0 / np.abs(self.distance))  # within it, the two are as one
+        self.reach = np.copysign(np.hypot(self.frequency, self.fringe), self.frequency)
+        is_followed = np.isin(met.surface, list(modelled.stations)) & (np.abs(self.reach) < self.band)
+        self.counts = met.exists & ~is_followed
+
+    def _blur(self, heading: np.ndarray, radius: np.ndarray) -> np.ndarray:
+        return np.asarray(_length(heading) / radius)
+
+    def _core(self, heading: np.ndarray) -> np.ndarray:
+        """Near the shadow's boundary, or within a focus, an edge's wave stays finite."""
+        return np.asarray(np.sqrt(1 / self.radius**2 + 2 / np.pi * _length(self.per_shift) / (_length(heading) + TINY)))
+
+    def own_wave(self) -> Streaks:
+        """The limiter's, both as it is and as the model has it."""
+        blocks = self.counts & self.is_later
+        bounds = np.stack([np.where(blocks & (side * self.reach > 0), side * self.reach, NEVER) for side in (-1, 1)])
+        bounds = bounds.min(2, keepdims=True)
+        nearest = self.met.surface[np.where(blocks, np.abs(self.reach), NEVER).argmin(1)]
+        other = np.where(blocks.any(1), nearest, self.rays.limiter)[:, None]
+        misplaced = np.zeros((AZIMUTHS, 1))
+        if self.modelled.stations:
+            is_cut = np.isin(self.met.surface, list(self.modelled.stations)) & self.met.exists & self.is_later
+            passed = np.where(is_cut, np.abs(self.reach), NEVER).reshape(AZIMUTHS, -1, 2).max(2).min(1, keepdims=True)
+            bounds = np.where(passed > self.band, np.minimum(bounds, self.band), bounds)
+        else:
+            _, shifted, pushed = _on_plane(self.rays, self.modelled.emitter)
+            misplaced = (_dot(pushed, shifted) / (_dot(shifted, shifted) + TINY))[:, None]
+
+        as_modelled = self.per_frequency - self.per_shift * (misplaced / self.k0)[..., None]
+        heading = np.concatenate([self.per_frequency, as_modelled, self.per_frequency], axis=1)
+        never = np.full((AZIMUTHS, 2), NEVER)
+        return Streaks.of(
+            start=self.landing,
+            heading=heading,
+            strength=np.tile(self.length / (2 * np.pi), 3),
+            core=self._core(heading),
+            least=-np.hstack([never, bounds[0]]),
+            most=np.hstack([never, bounds[1]]),
+            lag=np.abs(misplaced) / (2 * self.k0) * [np.sqrt(0.5), np.sqrt(0.5), 0],
+            blur=self._blur(heading, self.radius),
+            other=np.hstack([np.tile(self.rays.limiter[:, None], 2), other]),
+        )
+
+    def second_diffraction(self) -> Streaks:
+        """By a later edge, along the shift of the rays that graze it; or by the limiter, of an earlier edge's wave."""
+        met, k0, later = self.met, self.k0, self.is_later
+        grazing = self.per_shift - self.per_frequency * (k0 / self.distance)[..., None]
+        heading = np.where(later[..., None], grazing, self.per_frequency)
+        spread = np.abs(met.lever) / k0
+        from_earlier = met.radius / self.radius * spread / (met.gap**2 + spread * met.growth)
+        # Where the gap varies along the edge, so does the phase, and the light spreads sideways.
+        phase = met.gap**2 / (2 * spread * np.maximum(met.growth, spread / self.radius**2)) * met.exists
+        change = np.abs(phase - np.roll(phase, 1, axis=0))
+        widening = 1 + np.maximum(change, np.roll(change, -1, axis=0)) / TURN
+        return Streaks.of(
+            start=self.landing + self.per_frequency * self.frequency[..., None],
+            heading=heading,
+            strength=self.length / (2 * np.pi) ** 2 * np.where(later, 1 / self.reach**2, from_earlier) * self.counts,
+            core=np.where(later, 1 / self.fringe, self.fringe),
+            blur=self._blur(heading, np.where(later, met.radius / spread, self.radius)) * widening,
+            other=met.surface,
+        )
+
+    def earlier_waves(self) -> Streaks:
+        """Of edges outside the beam, where they get past the limiter."""
+        met = self.met
+        outside = met.gap / met.growth
+        heading = self.per_frequency - self.per_shift * (self.distance / self.k0)[..., None]
+        gets_past = self.counts & ~self.is_later & (outside > 0)
+        return Streaks.of(
+            start=self.landing + self.per_shift * outside[..., None],
+            heading=heading,
+            strength=met.radius / met.growth * TURN / (2 * np.pi) * gets_past * self.rays.is_sound[:, None],
+            core=self._core(heading),
+            least=np.where(self.distance < 0, -np.abs(self.reach), -NEVER),
+            most=np.where(self.distance < 0, NEVER, np.abs(self.reach)),
+            blur=self._blur(heading, met.radius / met.growth),
+            other=met.surface,
+        )
+
+
+def intensities(found: Streaks, points: np.ndarray) -> np.ndarray:
+    """[point, azimuth, streak]: of the wrong light, at `points` [point, 2]."""
+    speed = _length(found.heading) + TINY
+    along = found.heading / speed[..., None]
+    across = along[..., ::-1] * [-1, 1]
+    # Each streak stands for those between it and the next azimuth's, so it is at least as wide as their spacing.
+    middle = points.mean(0)
+    offset = _dot(found.start - middle, across)
+    sign = np.where(_dot(along, np.roll(along, 1, axis=0)) < 0, -1, 1)
+    apart = np.abs(offset - sign * np.roll(offset, 1, axis=0))
+    apart = np.minimum(apart, np.roll(apart, -1, axis=0))
+    turning = np.minimum(np.abs(_dot(across, np.roll(along, 1, axis=0))), TURN)
+
+    lengthwise, sideways = (np.tensordot(points - middle, axis, (1, 2)) for axis in (along, across))
+    width = found.blur**2 + (apart / 2) ** 2 + TINY + (lengthwise * (turning / 2)) ** 2
+    t = (lengthwise - _dot(found.start - middle, along)) / speed
+    softened = t * t + found.core**2
+    wrong = np.where((t > found.least) & (t < found.most), np.minimum(found.lag * softened, 1) ** 2, 1)
+    profile = np.exp(np.maximum((sideways - offset) ** 2 / width * -0.5, -50)) / np.sqrt(2 * np.pi * width)
+    return np.asarray(found.strength / speed * wrong / softened * profile)

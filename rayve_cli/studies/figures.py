@@ -1,0 +1,134 @@
+"""The metrics of one PSF. Any that the window cannot give is NaN."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayve_cli.engine.api import Axis, Setup, Solved, Window
+from rayve_cli.optics.polarization import analyzed, intensity
+from rayve_cli.results import metrics
+from rayve_cli.results.peak import NODES, Peak, full_width, true_peak
+from rayve_cli.results.spread import EncircledEnergy, mtf_along_x
+from rayve_cli.spec.setting import Analyzer
+from rayve_cli.studies.camera import oversampling
+
+UNDERSAMPLED = 1.5  # times the lossless pitch; the field itself could be interpolated up to 2
+DARK_FOCUS = 2  # a Strehl ratio over this means that the perfect focus is dark, as between crossed polarisers
+# The brightest point in the window is the PSF's if no second one could be as bright, or if the window holds nearly all
+# the light, or if it stands well above the window's border.
+ONLY_PEAK, NEARLY_ALL, DARK_BORDER = 0.4, 0.9, 0.5
+CLOSE_UP = 33  # points a side, round a peak that the grid does not resolve
+CLOSE_UP_PAIRS = 5e8  # of ray and point: a second's work
+EVEN = 0.03  # an undersampled PSF is still summed well if every other row and column give the same within this
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """A PSF's fields on equally spaced points."""
+
+    fields: np.ndarray  # before any analyser
+    pitch: float
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One PSF's entries in a result."""
+
+    figures: dict[str, float]
+    curves: dict[str, np.ndarray]
+    is_undersampled: bool
+
+
+def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarray]) -> Measured:
+    """`solved` is on `grid`; `axes` holds the curves' `radius` and `frequency`."""
+    followed, samples = solved.followed, _Samples(solved.fields, grid.x.pitch)
+    is_smooth = not (followed and followed.is_masked)
+    finest = followed.pitch if followed else setup.finest
+    if followed and is_smooth:  # a wave may fill wider angles than its rays
+        finer = setup.window.finer(oversampling(setup.window, finest))
+        if finer.size > grid.size and grid.x.pitch > metrics.NEARLY_FINE**4 * finest:
+            grid, samples = finer, _Samples(solved.fields_on(finer), finer.x.pitch)
+    is_resolved = samples.pitch <= UNDERSAMPLED * finest or not is_smooth
+
+    analyzer, budget = setup.spec.sensor.analyzer, solved.budget
+    fields = analyzed(samples.fields, analyzer)
+    psf = intensity(fields).astype(float)
+    figures, curves = _spread(psf * (samples.pitch**2 / (budget.on_sensor or np.nan)), samples.pitch, axes, is_resolved)
+    figures["degree_of_polarization"] = metrics.degree_of_polarization(fields)
+
+    finder = _PeakFinder(solved, grid, finest, is_resolved, is_smooth)
+    figures |= finder.figures(samples, psf, analyzer, figures["window_fraction"])
+    bare_peak = figures["peak"]
+    if analyzer:
+        bare = intensity(samples.fields)
+        bare_peak = finder.figures(samples, bare, None, bare.sum() * samples.pitch**2 / budget.on_sensor)["peak"]
+    strehl = bare_peak / (budget.ideal_peak or np.nan)
+    return Measured(figures | {"strehl": strehl if strehl < DARK_FOCUS else np.nan}, curves, not is_resolved)
+
+
+def _spread(
+    share: np.ndarray, pitch: float, axes: dict[str, np.ndarray], is_resolved: bool
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    y, x = ((np.arange(size) - (size - 1) / 2) * pitch for size in share.shape)
+    along_x, along_y, held = share.sum(0), share.sum(1), share.sum()
+    middle_x, middle_y = along_x @ x / (held or np.nan), along_y @ y / (held or np.nan)
+    row, column = np.nan_to_num([middle_y, middle_x]) / pitch + (np.array(share.shape) - 1) / 2
+    encircled = EncircledEnergy(share, row, column)
+    (mtf_x, half_x), (mtf_y, half_y) = (mtf_along_x(one, axes["frequency"] * pitch) for one in (share, share.T))
+    figures = {
+        "window_fraction": held,
+        "centroid_x": middle_x,
+        "centroid_y": middle_y,
+        "rms_radius": np.sqrt((along_x @ (x - middle_x) ** 2 + along_y @ (y - middle_y) ** 2) / (held or np.nan)),
+        "ee50_radius": encircled.radius_of(0.5) * pitch,
+        "ee80_radius": encircled.radius_of(0.8) * pitch,
+        "mtf50_x": half_x / pitch,
+        "mtf50_y": half_y / pitch,
+    }
+    quarters = [share[first::2, second::2].sum() for first in (0, 1) for second in (0, 1)]
+    is_broad = figures["rms_radius"] > 4 * pitch and np.ptp(quarters) < EVEN * np.mean(quarters)
+    if not (is_resolved or is_broad):
+        figures = dict.fromkeys(figures, np.nan)
+    curves = {
+        "encircled_energy": np.interp(axes["radius"] / pitch, encircled.radii, encircled.curve),
+        "mtf": np.array([mtf_x, mtf_y]),
+    }
+    return figures, curves
+
+
+@dataclass(frozen=True)
+class _PeakFinder:
+    """Finds the peak in the grid, or in a close-up where the grid is too coarse or too small."""
+
+    solved: Solved
+    grid: Window
+    finest: float
+    is_resolved: bool
+    is_smooth: bool
+
+    def figures(self, samples: _Samples, psf: np.ndarray, analyzer: Analyzer | None, held: float) -> dict[str, float]:
+        unknown = dict.fromkeys(("peak", "fwhm_x", "fwhm_y"), np.nan)
+        border = max(psf[[0, -1]].max(), psf[:, [0, -1]].max())
+        stands_out = self.is_resolved and (held > NEARLY_ALL or border < DARK_BORDER * psf.max())
+        if self.is_smooth and (not self.is_resolved or min(psf.shape) < NODES):
+            if self.solved.rays * CLOSE_UP**2 > CLOSE_UP_PAIRS:
+                return unknown
+            samples = self._close_up(*np.unravel_index(psf.argmax(), psf.shape))
+            psf = intensity(analyzed(samples.fields, analyzer))
+
+        fields, chirp = analyzed(samples.fields, analyzer), self.solved.curvature * samples.pitch**2
+        peak = true_peak(fields, psf, chirp, self.is_smooth)
+        is_only_one = peak.value > ONLY_PEAK * self.solved.budget.ideal_peak
+        if self.is_smooth and not (_is_inside(peak, psf.shape) and (stands_out or is_only_one)):
+            return unknown
+        fwhm_y, fwhm_x = (full_width(fields, peak, axis, chirp) * samples.pitch for axis in (0, 1))
+        return {"peak": peak.value, "fwhm_x": fwhm_x, "fwhm_y": fwhm_y}
+
+    def _close_up(self, row: np.intp, column: np.intp) -> _Samples:
+        line = (np.arange(CLOSE_UP) - CLOSE_UP // 2) * self.finest
+        across, up = (Axis(1, 1.0, tuple(line + at)) for at in (self.grid.x.points[column], self.grid.y.points[row]))
+        return _Samples(self.solved.fields_on(Window(across, up)), self.finest)
+
+
+def _is_inside(peak: Peak, shape: tuple[int, ...]) -> bool:
+    return all(0 < at < size - 1 for at, size in zip(peak.place, shape))

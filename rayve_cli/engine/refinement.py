@@ -75,7 +75,8 @@ def wave_levels(lens: PlacedLens, psf: PsfBeams, window: Window) -> range:
         largest = max(plans, key=lambda plan: plan.side)
         if level == 0 and largest.side > limits.WAVE_SIDE:
             raise too_large(lens, largest, largest.side)
-        is_dear = lens.compiled.follows_edges and sum(plan.samples for plan in plans) > EDGE_SAMPLES
+        is_for_edges = lens.compiled.follows_edges or not any(gate.has_patterns for gate in largest.way.surfaces)
+        is_dear = is_for_edges and sum(plan.samples for plan in plans) > EDGE_SAMPLES
         if largest.side > REFINED_WAVE_SIDE * limits.WAVE_SIDE or is_dear:
             break
         highest = level

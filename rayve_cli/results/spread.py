@@ -13,7 +13,7 @@ PADDING = 16  # of the line spread, so that the MTF can be interpolated linearly
 # Light outside the window counts as an edge's tail, which falls as 1/r³. Its MTF ends at about this over the width.
 TAIL_END = 1 / (0.555 * np.pi)
 TAIL_DOUBT = 0.3  # of what that adds to the MTF
-MOST_DOUBT = 0.012  # in the MTF, for which MTF50 is still within 3%
+ACCURACY = 0.03  # of MTF50
 LEAST_HELD = 0.85  # of the light; with less, where the rest has gone decides MTF50
 
 
@@ -110,4 +110,5 @@ def mtf_along_x(share: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray,
     narrow = abs(top_and_bottom @ np.exp(2j * np.pi * half * np.arange(len(line))))
     doubt = abs(1 - held) * narrow / (top_and_bottom.sum() + sides + 1e-300)
     doubt += sides / (4 * np.pi * half) + TAIL_DOUBT * abs(0.5 - np.interp(half, dense, bare))
-    return curve, half if doubt < MOST_DOUBT else np.nan
+    lower, higher = np.interp(half * np.array([1 - ACCURACY, 1 + ACCURACY]), dense, mtf)
+    return curve, half if min(doubt, abs(1 - held)) < (lower - higher) / 2 else np.nan

@@ -149,8 +149,12 @@ def data_files(data: Any, name: str = "") -> list[tuple[dict[str, Any], str]]:
 
 
 def paths_in(value: Any) -> list[Path]:
-    """Of the maps and meshes that a model, or a tuple of models, was read from."""
-    return [owner["file"].path for owner, _ in data_files(as_data(value)) if owner["file"].path]
+    """Of the maps and meshes in a model, or in any nest of models and data."""
+    if isinstance(value, DataFile):
+        return [value.path] if value.path else []
+    if isinstance(value, Model | dict):
+        return paths_in(list(dict(value).values()))
+    return [path for part in value for path in paths_in(part)] if isinstance(value, list | tuple) else []
 
 
 def fingerprint(data: Any) -> str:

@@ -3,7 +3,7 @@
 A ray is a point of phase space: the shift and the kick of `optics.first_order`. An opening is a strip of that space.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from rayve_cli.spec.patterns.pixels import Pixels
 # A map's spectrum is taken to reach this many times its typical wavenumber beyond its steepest slope, and a
 # sinusoid's so many orders beyond its swing.
 DETAIL_TAIL, RIPPLE_TAIL = 1.5, 2.5
+POWER_RADIANS = 120  # over its radius; beyond that, an edge's wave holds half a per cent of the power
 
 
 @dataclass(frozen=True)
@@ -195,9 +196,20 @@ def _counts(way: Passageway, stations: list[Gate], gate: Gate, resolution: float
     before, after = neighbours(way, stations, gate)
     if before is not way.source and _light_reach(way, stations, gate, resolution) < _nearest_rim(gate, np.zeros(2)):
         return False
-    between = corridor(before, gate, after)
-    gap = _nearest_rim(gate, between.disc.center) - between.disc.radius
-    return gap < between.lever * resolution / (way.k0 * gate.half_width)
+    # What a last rim cuts may all miss the window, and still be missing from the power.
+    lit = _light_reach(way, stations, gate, min(resolution, POWER_RADIANS))
+    if after is way.window and lit > _nearest_rim(gate, np.zeros(2)):
+        return True
+    # An obscuration or a pattern on the way may send its wave on, so those need to see it too.
+    on_the_way = [one for one in stations if gate.surface < one.surface < after.surface]
+    shadows = [replace(one, opening=Disc(one.opening.center, one.shadow)) for one in on_the_way if one.shadow]
+    for target in (after, *shadows):
+        between = corridor(before, gate, target)
+        scatter = sum(most_stretch(one.lever_to(gate)) * one.band for one in on_the_way if one.band)
+        gap = _nearest_rim(gate, between.disc.center) - between.disc.radius
+        if gap < (between.lever * resolution / gate.half_width + scatter) / way.k0:
+            return True
+    return False
 
 
 def _nearest_rim(gate: Gate, point: np.ndarray) -> float:

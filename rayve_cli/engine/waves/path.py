@@ -1,7 +1,7 @@
 """Carrying an envelope along a course. It ends as a weight on each guide ray, so the last leg is the usual sum."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator,
 from rayve_cli.engine.waves.plan import Family, Station
 from rayve_cli.engine.waves.sensor_mask import SensorMask, wide_open
 from rayve_cli.engine.waves.strays import onward_share
-from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen
+from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen, fineness_for_cells
 
 SAME_PLACE = 0.05  # radians at the Nyquist frequency: a leg this short leaves an edge as sharp as the grid can hold
 
@@ -161,9 +161,9 @@ class _StepBuilder:
         for number, station in enumerate(planned.stations):
             gate, leg = station.gate, stage.legs[number] if number < len(stage.legs) else None
             if gate.has_edge or gate.has_patterns:
-                x, y = guides.hits(gate.surface).on(grid)
                 self.scatterer = planned.family, station
             if gate.has_edge:
+                x, y = guides.hits(gate.surface).on(grid)
                 edged.append(Edged(lens.spec.surfaces[gate.surface], gate.opening.radius, x, y))
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
@@ -175,7 +175,7 @@ class _StepBuilder:
                 edged = []
                 yield WaveStep(Multiply(mask), self._onward(grid.nyquist), passes=mask)
             if gate.has_patterns:
-                yield WaveStep(self._screen(stage, gate.surface, x, y), self._onward(grid.nyquist))
+                yield WaveStep(self._screen(stage, gate.surface), self._onward(grid.nyquist))
             if leg:
                 distance = planned.family.distance(gate, planned.stations[number + 1].gate)
                 lit = station.light.reach_from(planned.center) if station.is_sharp else planned.extent
@@ -186,11 +186,15 @@ class _StepBuilder:
         last = planned.stations[-1].gate.surface
         yield WaveStep(Multiply(_faded(stage, last, planned.last_reach)), self._onward(min(cutoff, grid.nyquist)))
 
-    def _screen(self, stage: MeasuredStage, surface: int, x: np.ndarray, y: np.ndarray) -> ThinScreen:
+    def _screen(self, stage: MeasuredStage, surface: int) -> ThinScreen:
+        compiled, grid = stage.guides.lens.compiled, stage.grid
+        finer = fineness_for_cells(grid.side) if compiled.structures[surface].stepped else None
+        grid = replace(grid, side=grid.side * (finer or 1))
         places, hits = stage.guides.sampled(surface)
-        relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(stage.grid)[0]
-        screens = stage.guides.lens.compiled.patterns_of_wave(surface)
-        return ThinScreen(self.course.geometric.key, screens, ScreenPoints.of(x, y, relief_delay))
+        relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(grid)[0]
+        x, y = stage.guides.hits(surface).on(grid)
+        points = ScreenPoints.of(x, y, relief_delay)
+        return ThinScreen(self.course.geometric.key, compiled.patterns_of_wave(surface), points, finer)
 
 
 def _faded(stage: MeasuredStage, surface: int, reach: float) -> np.ndarray:

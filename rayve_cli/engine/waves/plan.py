@@ -16,6 +16,7 @@ from rayve_cli.optics.first_order import IMAGE_SPACE, SHIFT, least_stretch, most
 
 EDGE_RESOLUTION = 60  # radians over its radius to which an edge's wave is followed, beyond what the window sees
 MOST_SEEN = 600  # radians of what the window sees that earlier edges get too
+MOST_SEEN_FROM_BACK = 150  # where the wave cannot radiate from its last edge, each radian takes five samples a side
 STEEPEST_EDGE_WAVE = 0.25  # index × sine; beyond it a scalar envelope is a poor model
 LEG_OVERHEAD = 5e4  # samples that take as long as measuring a leg
 SOFT_RIM = 1.5  # an opening this many times wider than the light is not covered by the grid
@@ -87,13 +88,17 @@ class Stage:
     last_reach: float  # of the light on the last station; at most `flat`
     arriving: float  # the frequencies that come from the stage before
     leaving: float  # and that matter to the next, or to the window
+    leaves_from_image: bool  # of its last surface, or from that itself
     fineness: float
     least_rate: float  # 2π / spacing, whatever leaves
 
     def side(self, leaving: float) -> int:
         patterns = sum(_pattern_band(self.family, one.gate) for one in self.stations)
         both = self.arriving + leaving
-        rate = max(self.least_rate, self.fineness * max(SHARP_SAMPLING * both, SMOOTH_SAMPLING * (both + patterns)))
+        needed = max(SHARP_SAMPLING * both, SMOOTH_SAMPLING * (both + patterns))
+        if not self.leaves_from_image:  # no edge is cut in what leaves
+            needed = SMOOTH_SAMPLING * (leaving + self.stations[-1].band)
+        rate = max(self.least_rate, self.fineness * needed)
         side = int(np.ceil(self.half * rate / np.pi))
         return int(next_fast_len(side)) if side < 10**6 else side
 
@@ -159,10 +164,16 @@ def fineness_at(level: int) -> float:
 def plan_wave(way: Passageway, seen: float, level: int) -> WavePlan:
     """`seen` is the phase, over the beam's radius, of the highest frequency that reaches the window."""
     fineness = fineness_at(level)
-    resolution = (EDGE_RESOLUTION + min(seen, MOST_SEEN)) * fineness
-    gates = choose_stations(way, resolution)
-    planner = _Planner(way, gates, resolution, fineness, guard_growth=1.2**level)
-    return planner.plan()
+
+    def planned(most_seen: float) -> WavePlan:
+        resolution = (EDGE_RESOLUTION + min(seen, most_seen)) * fineness
+        return _Planner(way, choose_stations(way, resolution), resolution, fineness, guard_growth=1.2**level).plan()
+
+    plan = planned(MOST_SEEN)
+    if plan.exit_is_image:
+        return plan
+    is_lone_mask = plan.masked is not None and len(plan.stages) == 1 and len(plan.stages[0].stations) == 2
+    return planned(0 if is_lone_mask else MOST_SEEN_FROM_BACK)
 
 
 def _pattern_band(family: Family, gate: Gate) -> float:
@@ -340,6 +351,7 @@ class _Planner:
             last_reach=min(reaches[-1] + edge_width, flat) if real[-1].is_sharp and from_image else flat,
             arriving=arriving,
             leaving=seen,
+            leaves_from_image=from_image,
             fineness=self.fineness,
             least_rate=least_rate,
         )

@@ -14,6 +14,7 @@ from rayve_cli.spec.formula import HOST
 
 # In radii of the opening: the wave goes on uncut to the first, and has faded out by the second.
 UNCUT, FADED = 1.08, 1.45
+ON_EDGE = 1e-6  # a pixel exactly on the edge is lit, whatever the rounding
 FIT_DEGREE = 5  # enough for distortion
 
 
@@ -43,7 +44,7 @@ class SensorMask:
         wanted = (np.stack(np.meshgrid(window.x.points, window.y.points), axis=-1).reshape(-1, 2) - middle) / size
         x, y = back.at(wanted).T
         surface, radius = lens.spec.surfaces[self.surface], lens.compiled.prescription.radii[self.surface]
-        passes = (openings.rim_margin(HOST, x, y, 1 / radius, surface.is_square) <= 0) & (
-            np.hypot(x, y) >= surface.r_inner
+        passes = (openings.rim_margin(HOST, x, y, 1 / radius, surface.is_square) <= ON_EDGE) & (
+            np.hypot(x, y) >= surface.r_inner * (1 - ON_EDGE)
         )
         return np.asarray(passes & (np.linalg.norm(wanted, axis=1) <= 1), np.float32).reshape(window.shape)

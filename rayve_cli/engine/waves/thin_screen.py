@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import drjit as dr
 import numpy as np
+from scipy import fft
 
 from rayve_cli.engine.device.arrays import (
     Complex,
@@ -28,6 +29,9 @@ from rayve_cli.engine.physics.layout import Interpolation, Layout, PlacedPattern
 from rayve_cli.engine.physics.patterns import SampledMap
 from rayve_cli.engine.physics.tables import Numbers, Tables
 from rayve_cli.engine.waves.operators import Applied
+
+# Flat cells are sampled up to so many times finer than the grid, and on up to so many points a side.
+MOST_FINER, FINEST_SIDE = 6, 1200
 
 KeyedPatterns = tuple[tuple[str, PlacedPattern], ...]  # each with "relief" or "phase"
 
@@ -83,6 +87,31 @@ def _cell_average(pixels: SampledMap, at: ScreenPoints, scale: Real) -> Complex:
     return total
 
 
+def fineness_for_cells(side: int) -> int:
+    return int(np.clip(FINEST_SIDE // side, 1, MOST_FINER))
+
+
+def _kept_band(side: int, fine_side: int) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Where a grid's frequencies lie among a finer one's; and what undoes that one's averaging, and its offset."""
+    cycles = np.rint(np.fft.fftfreq(side) * side).astype(int)
+    offset = (fine_side / side - 1) / 2
+    gain = np.exp(2j * np.pi * cycles * offset / fine_side) / np.sinc(cycles / fine_side) * (side / fine_side)
+    return np.ix_(cycles, cycles), np.outer(gain, gain).astype(np.complex64)
+
+
+def _band_limited(averages: np.ndarray, side: int) -> np.ndarray:
+    """The part of a stepped screen that a grid of `side` can hold. Averages alone would dim its higher orders."""
+    kept, gain = _kept_band(side, len(averages))
+    return np.asarray(fft.ifft2(fft.fft2(averages, workers=-1)[kept] * gain, workers=-1))
+
+
+def _band_limited_back(gradient: np.ndarray, fine_side: int) -> np.ndarray:
+    kept, gain = _kept_band(len(gradient), fine_side)
+    spectrum = np.zeros((fine_side, fine_side), np.complex64)
+    spectrum[kept] = fft.fft2(gradient, norm="forward", workers=-1) * gain.conj()
+    return np.asarray(fft.ifft2(spectrum, norm="forward", workers=-1))
+
+
 @lru_cache(32)
 def _kernels(layout: Layout, screens: KeyedPatterns) -> tuple[Kernel, Kernel]:
     def forward(tables: Tables, at: ScreenPoints) -> Complex:
@@ -102,6 +131,7 @@ class ThinScreen:
     key: BeamKey  # of the geometric beam
     screens: KeyedPatterns
     points: ScreenPoints
+    finer: int | None  # for flat cells: the points are so many times finer than the envelope's
 
     def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
         forward, reverse = _kernels(lens.layout(self.key), self.screens)
@@ -110,10 +140,14 @@ class ThinScreen:
             found = forward(tables, self.points.uploaded(some))
             return np.asarray(found.real.numpy() + 1j * found.imag.numpy())
 
-        factor = np.concatenate(self._in_chunks(lens, transmit))[: envelope.size].reshape(envelope.shape)
+        side = len(envelope) * (self.finer or 1)
+        factor = np.concatenate(self._in_chunks(lens, transmit))[: side**2].reshape(side, side)
+        if self.finer:
+            factor = _band_limited(factor, len(envelope))
 
         def back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            of_factor = (gradient * envelope.conj()).ravel()
+            of_factor = gradient * envelope.conj()
+            of_factor = (_band_limited_back(of_factor, side) if self.finer else of_factor).ravel()
 
             def pull_back(tables: Tables, some: slice) -> np.ndarray:
                 given = of_factor[some]

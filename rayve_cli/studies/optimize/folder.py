@@ -10,7 +10,7 @@ import numpy as np
 from rayve_cli.errors import InputError
 from rayve_cli.files import check_writable, claim, make_folder, replacing
 from rayve_cli.spec.job import Job
-from rayve_cli.spec.lens import Lens, as_data, fingerprint
+from rayve_cli.spec.lens import Lens, as_data, fingerprint, paths_in
 
 CHECKPOINT, CHECKPOINT_VERSION = "checkpoint.npz", 1
 _OUTPUTS = ("lens.yaml", "run.h5", "loss.png", "psfs.png", "does.png", "lens.surfaces.*")
@@ -45,7 +45,7 @@ class RunFolder:
             raise InputError(
                 f"{path}: this folder is not empty. Choose another with -o, or give {ways} to start afresh"
             )
-        inputs = [job.path, lens.reading.origin.path, *lens.data_paths]
+        inputs = [job.path, lens.reading.origin.path, *lens.data_paths, *paths_in(job.losses)]
         for output in [path / CHECKPOINT, *folder._outputs()]:
             check_writable(output, *inputs)
         return folder

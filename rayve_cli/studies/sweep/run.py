@@ -13,7 +13,7 @@ from rayve_cli.files import check_writable, claim
 from rayve_cli.results import hdf5
 from rayve_cli.results.owners import Work, move_aside
 from rayve_cli.results.result import Result
-from rayve_cli.spec.lens import Lens, as_data, fingerprint
+from rayve_cli.spec.lens import Lens, as_data, fingerprint, paths_in
 from rayve_cli.spec.study import Points, Study
 from rayve_cli.spec.task import with_values
 from rayve_cli.spec.write import lens_text
@@ -39,9 +39,10 @@ def run_study(
     files = {"output": output, "csv": output.with_suffix(".csv"), "plot": output.with_suffix(".png") if plots else None}
     if output.suffix.lower() in (".csv", ".png"):
         raise InputError(f"{output}: -o names the HDF5 file; the CSV and the plot go beside it")
-    for path in filter(None, files.values()):
-        check_writable(path, study.path, lens.reading.origin.path, *lens.data_paths)
     loaded = points.with_files(lens)
+    varied_files = paths_in([list(column.values) for column in loaded.columns])
+    for path in filter(None, files.values()):
+        check_writable(path, study.path, lens.reading.origin.path, *lens.data_paths, *varied_files)
     identity = fingerprint([as_data(lens), [(c.name, c.axis, c.values) for c in loaded.columns], study.metrics_only])
     continued = output.exists() and output.stat().st_size > 0 and not overwrite
     if continued and (about := storage.read_attributes(output)).get("sweep") != identity:

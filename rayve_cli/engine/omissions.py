@@ -13,7 +13,7 @@ from rayve_cli.engine.lens.facets import facet_error, lit_facets
 from rayve_cli.engine.physics.layout import STEP
 from rayve_cli.engine.refinement import Solved
 from rayve_cli.optics import orders, thin_error
-from rayve_cli.optics.omission import Omission
+from rayve_cli.optics.omission import Omission, over_the_truth
 from rayve_cli.optics.polarization import intensity
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.base import Carrier
@@ -41,6 +41,10 @@ def _omissions(solved: Solved, rings: list[RimRays], window: Window) -> tuple[Om
     if solved.followed:
         remedy = "coarser features, a smaller stop or a smaller window make it smaller"
         found.append(Omission(solved.followed.error, "model of the wave", remedy))
+    for number, structure in enumerate(solved.lens.compiled.structures):
+        if structure.ray_error and structure.treatment is Treatment.RAYS:
+            remedy = "it is followed as a wave with `propagation: auto`, without meshes, ghosts and `density`"
+            found.append(Omission(over_the_truth(structure.ray_error), f"diffraction after surface {number}", remedy))
     if solved.psf.beyond_orders:
         remedy = "`profile: smooth`, or a map of the wrapped phase, has no orders"
         found.append(Omission(solved.psf.beyond_orders, f"orders beyond the {orders.HIGHEST}th", remedy))
@@ -105,7 +109,7 @@ def _thin_elements(solved: Solved, rim: RimRays, held: float) -> Iterator[Omissi
                 astray = thin_error.of_thin_ripples(structure.detail, light) if pattern.fine else 0.0
             relative = astray / amplitude
             remedy = "a real relief this fine or this steep needs a rigorous solver"
-            yield Omission(float(2 * relative + relative**2), f"{cause} on surface {number}", remedy)
+            yield Omission(over_the_truth(2 * relative + relative**2), f"{cause} on surface {number}", remedy)
 
 
 def _facets(solved: Solved, rim: RimRays) -> Iterator[Omission]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+DARKEST = 0.1  # the least that the true PSF is taken to be, over ours
+
 
 @dataclass(frozen=True)
 class Omission:
@@ -11,6 +13,11 @@ class Omission:
     size: float  # relative, in the L2 norm
     cause: str
     remedy: str
+
+
+def over_the_truth(error: float) -> float:
+    """From an error relative to our own PSF. When that is large, the true PSF may be much the darker."""
+    return float(error / max(1 - error**2, DARKEST))
 
 
 def model_error(omissions: Iterable[Omission]) -> float:

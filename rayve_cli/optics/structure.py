@@ -41,6 +41,7 @@ class Structure:
     footprint: float  # the widest beam's radius there
     stepped: tuple[str, ...]  # which of relief and phase are flat cells
     at_focus: bool
+    ray_error: float  # of the diffraction that rays would leave out after it; at most 1
     warning: str | None
 
 
@@ -108,6 +109,7 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             footprint=footprints[n],
             stepped=stepped[n],
             at_focus=bool(blurs[n]),
+            ray_error=errors[n],
             warning=warning,
         )
         judged.append(structure)

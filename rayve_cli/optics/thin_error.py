@@ -17,10 +17,11 @@ from rayve_cli.spec.patterns.pixels import Pixels
 
 USUAL_CONTRAST = 0.5  # of glass in air, for a screen that names no material and lies on no interface
 LEAST_CONTRAST = 0.01
-WALL = 0.35  # × √(λ·depth) is the width that a wall darkens by diffraction
+WALL = 0.42  # × √(λ·depth) is the width that a wall darkens by diffraction
 OBLIQUE = 1 / 3  # × sin² of the incidence is the share by which a real relief's delay grows: 1/2n
-THICKNESS = 0.5  # of the phase that the diffracted light gains across the relief's depth
-CURVED, STEEP = 0.5, 0.6  # for a relief that rays meet as a real surface
+THICKNESS = 0.65  # of the phase that the diffracted light gains across the relief's depth
+# For a relief that rays meet as a real surface: the weights of its curvature, and of its slope near the critical angle.
+CURVED, STEEP, NEARLY_CRITICAL = 0.12, 4, 0.93
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,7 @@ def contrast(lens: Lens, number: int, microns: float) -> float:
 def _dead_width(waves: np.ndarray, light: Lighting) -> np.ndarray:
     """In mm, beside walls of so many waves of delay. A low wall changes little, however wide its shadow."""
     depth, low = waves / light.contrast, np.minimum(waves, 1)
-    return np.asarray(light.microns * 1e-3 * low**2 * (WALL * np.sqrt(depth * low) + depth * light.sine))
+    return np.asarray(light.microns * 1e-3 * low**1.5 * (WALL * np.sqrt(depth) + depth * light.sine))
 
 
 def of_carrier(screen: Carrier, order: int | None, light: Lighting) -> float:
@@ -101,7 +102,5 @@ def of_real_ripples(detail: Detail, light: Lighting) -> float:
     slope = detail.slope / (light.k0 * light.contrast)
     steepness = (1 + light.contrast) * slope / np.hypot(1, slope) + light.sine
     curvature = detail.bending / (light.k0**2 * light.contrast)
-    return float(
-        CURVED * curvature * (light.contrast + steepness)
-        + STEEP * min(_radians(detail, light), 1) * slope * steepness**5
-    )
+    beyond = max(steepness - NEARLY_CRITICAL, 0)
+    return float(CURVED * curvature * (light.contrast + steepness) + STEEP * slope * beyond**2)

@@ -1,7 +1,7 @@
-"""Pixel maps: reading them from .npy, PNG, TIFF and HDF5, and carrying them inside a lens."""
+"""Pixel maps: reading them from files, and carrying them inside a lens."""
 
 import hashlib
-import warnings
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,11 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from rayve_cli import limits
+from rayve_cli.spec.map_images import read_image
+from rayve_cli.spec.map_tables import read_table
+from rayve_cli.spec.model import either
 from rayve_cli.spec.text import check_file
+from rayve_cli.spec.units import Size
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class DataFile:
 
 
 def data_file(read: Callable[[Path, str], dict[str, np.ndarray]]) -> Any:
-    """The type of a key that names a file, relative to the lens file. `#name` picks an HDF5 dataset."""
+    """The type of a key that names a file, relative to the lens file. `#name` picks one of several arrays."""
 
     def load(value: Any, info: ValidationInfo) -> DataFile:
         if isinstance(value, DataFile):
@@ -71,12 +75,11 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 def read_map(path: Path, part: str = "", complex_ok: bool = False) -> dict[str, np.ndarray]:
     """Integer images are scaled to 0…1; everything else is taken as it is."""
-    readers = {".npy": _npy, ".png": _image, ".tif": _image, ".tiff": _image, ".h5": _hdf5, ".hdf5": _hdf5}
-    if path.suffix.lower() not in readers:
+    if path.suffix.lower() not in _READERS:
         pickled = path.suffix.lower() in (".pth", ".pt", ".pkl")
         why = "this kind of file holds pickles, which rayve never opens; " if pickled else ""
-        raise ValueError(f"{why}save the map as one of {', '.join(readers)}")
-    values = readers[path.suffix.lower()](path, part)
+        raise ValueError(f"{why}save the map as one of {', '.join(_READERS)}")
+    values = _READERS[path.suffix.lower()](path, part)
     if values.dtype.kind not in ("fiubc" if complex_ok else "fiub"):
         raise ValueError(f"the map must hold real numbers, not {values.dtype}")
     if not np.isfinite(values).all():
@@ -95,31 +98,79 @@ def _npy(path: Path, part: str) -> np.ndarray:
 
 
 def _image(path: Path, part: str) -> np.ndarray:
-    from PIL import Image
+    return read_image(path, check_shape)
 
-    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG", "TIFF"]) as image:
-        check_shape((image.height, image.width))
-        if (pages := getattr(image, "n_frames", 1)) > 1:
-            raise ValueError(f"a map has two axes [y, x], but this has rank 3, with {pages} pages")
-        if len(image.getbands()) > 1 or image.mode == "P":
-            raise ValueError(f"a map has one grey channel (rank 2), but this image is {image.mode}")
-        values = np.asarray(image)
-    return values / np.iinfo(values.dtype).max if values.dtype.kind == "u" else values
+
+def _table(path: Path, part: str) -> np.ndarray:
+    return read_table(path, check_shape)
+
+
+def _chosen(path: Path, part: str, shapes: dict[str, tuple[int, ...]]) -> str:
+    """The name of the array that `part` asks for, or of the only one that could be a map."""
+    flat = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1] or list(shapes)
+    chosen = [name for name in shapes if name == part.strip("/")] if part else flat
+    if len(chosen) != 1:
+        raise ValueError(f"pick one dataset as {path.name}#NAME; it has: {', '.join(shapes) or 'none'}")
+    check_shape(shapes[chosen[0]])
+    return chosen[0]
 
 
 def _hdf5(path: Path, part: str) -> np.ndarray:
     import h5py
 
     with h5py.File(path, "r") as file:
-        names: list[str] = []
-        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
-        flat = [name for name in names if file[name].ndim == 2] or names
-        chosen = [name for name in names if name == part.strip("/")] if part else flat
-        if len(chosen) != 1:
-            raise ValueError(f"pick one dataset as {path.name}#NAME; it has: {', '.join(names) or 'none'}")
-        check_shape(file[chosen[0]].shape)
-        return file[chosen[0]][()]
+        shapes: dict[str, tuple[int, ...]] = {}
+        file.visititems(lambda name, item: shapes.update({name: item.shape} if isinstance(item, h5py.Dataset) else {}))
+        return np.asarray(file[_chosen(path, part, shapes)][()])
 
 
+def _npz(path: Path, part: str) -> np.ndarray:
+    def shape_of(name: str) -> tuple[int, ...]:
+        with archive.open(name) as member:
+            is_first_version = np.lib.format.read_magic(member) == (1, 0)
+            read = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+            return read(member)[0]
+
+    with zipfile.ZipFile(path) as archive:
+        shapes = {name.removesuffix(".npy"): shape_of(name) for name in archive.namelist() if name.endswith(".npy")}
+        with archive.open(_chosen(path, part, shapes) + ".npy") as member:
+            return np.asarray(np.lib.format.read_array(member, allow_pickle=False))
+
+
+def _matlab(path: Path, part: str) -> np.ndarray:
+    import h5py
+    from scipy import io
+
+    if h5py.is_hdf5(path):  # version 7.3, which stores its arrays column by column
+        values = _hdf5(path, part).T
+        return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+    name = _chosen(path, part, {name: shape for name, shape, _ in io.whosmat(path)})
+    values = io.loadmat(path, variable_names=[name])[name]
+    return np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+
+
+_READERS = {
+    ".npy": _npy,
+    ".npz": _npz,
+    ".png": _image,
+    ".tif": _image,
+    ".tiff": _image,
+    ".h5": _hdf5,
+    ".hdf5": _hdf5,
+    ".mat": _matlab,
+    ".csv": _table,
+    ".tsv": _table,
+    ".txt": _table,
+}
+
+
+def sides_of(size: float | tuple[float, float]) -> tuple[float, float]:
+    """Width and height."""
+    return size if isinstance(size, tuple) else (size, size)
+
+
+Extent: Any = either(
+    {"square": Size, "sides": tuple[Size, Size]}, lambda size: "sides" if isinstance(size, list | tuple) else "square"
+)
 MapFile: Any = data_file(read_map)
 ComplexMapFile: Any = data_file(lambda path, part: read_map(path, part, complex_ok=True))

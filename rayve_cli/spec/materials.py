@@ -6,17 +6,19 @@ from typing import Annotated, Any
 from pydantic import PlainValidator, WithJsonSchema, model_validator
 
 from rayve_cli.spec import glass
-from rayve_cli.spec.maps import ComplexMapFile
+from rayve_cli.spec.maps import ComplexMapFile, Extent
 from rayve_cli.spec.model import Fault, Model, either
-from rayve_cli.spec.units import Complex, Size, number
+from rayve_cli.spec.units import Complex, number
 
 
 class Texture(Model):
     """A value that varies over the surface of a mesh."""
 
     file: ComplexMapFile
-    size: Size | None = None
-    """Side of the square that the map covers, seen along z. Default: the mesh's texture coordinates."""
+    size: Extent | None = None
+    """Side of the square that the map covers, seen along z, or [width, height].
+
+    Default: the mesh's texture coordinates."""
 
 
 Constant: Any = either(

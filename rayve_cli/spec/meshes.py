@@ -1,4 +1,4 @@
-"""Reading closed bodies from OBJ and PLY files."""
+"""Reading closed bodies from OBJ, PLY and STL files."""
 
 import io
 import re
@@ -19,14 +19,20 @@ def _plain(raw: bytes) -> bytes:
     return re.sub(r"(?m)^ +", "", as_text(raw[:end]).replace("\t", " ")).encode() + raw[end:]
 
 
+def _is_binary_stl(raw: bytes) -> bool:
+    """It has 80 bytes of anything, a count, and 50 bytes for each face. Its header may well begin as a text file's."""
+    return len(raw) == 84 + 50 * int.from_bytes(raw[80:84], "little")
+
+
 def read_mesh(path: Path, part: str = "") -> dict[str, np.ndarray]:
     """`vertices` [n, 3], `faces` [m, 3] and, if the file has them, `uv` [m, corner, 2]."""
     import trimesh
 
     kind = path.suffix.lower().lstrip(".")
-    if kind not in ("obj", "ply"):
-        raise ValueError("a mesh must be an .obj or a .ply file")
-    contents = io.BytesIO(_plain(path.read_bytes()))
+    if kind not in ("obj", "ply", "stl"):
+        raise ValueError("a mesh must be an .obj, a .ply or an .stl file")
+    raw = path.read_bytes()
+    contents = io.BytesIO(raw if kind == "stl" and _is_binary_stl(raw) else _plain(raw))
     try:
         mesh = trimesh.load(contents, file_type=kind, force="mesh", process=False, skip_materials=True)
     except (ValueError, LookupError, NameError, TypeError) as error:

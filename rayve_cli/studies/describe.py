@@ -11,6 +11,7 @@ from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.results.metrics import NEARLY_FINE
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.materials import Medium, Texture
 from rayve_cli.spec.patterns.pixels import Pixels
 
 TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
@@ -22,8 +23,7 @@ def describe(lens: Lens) -> dict[str, Any]:
     """Paraxial figures, the prescription and any warnings."""
     warnings = materials.check_ranges(lens)
     analysis = analyze(lens)
-    warnings += _crossings(analysis, within_beam=False) + _overridden_pupil(analysis) + _fine_features(analysis)
-    warnings += _undersampling(analysis)
+    warnings += lens_warnings(analysis, within_beam=False) + _undersampling(analysis)
     surfaces = [
         {
             "type": surface.type,
@@ -51,9 +51,25 @@ def warnings_of(lens: Lens) -> list[str]:
         return []
 
 
-def lens_warnings(analysis: Analysis) -> list[str]:
-    """Those that every command gives."""
-    return _crossings(analysis, within_beam=True) + _overridden_pupil(analysis) + _fine_features(analysis)
+def lens_warnings(analysis: Analysis, within_beam: bool = True) -> list[str]:
+    """Those that every command gives. Surfaces may cross outside the beam, to no effect on the light."""
+    of_shape = _crossings(analysis, within_beam) + _overridden_pupil(analysis)
+    return of_shape + _stretched_maps(analysis.prescription.lens) + _fine_features(analysis)
+
+
+def _stretched_maps(lens: Lens) -> list[str]:
+    warnings = []
+    for number, surface in enumerate(lens.surfaces):
+        sized = [(key, one.samples, one.size) for key, one in surface.patterns.items() if isinstance(one, Pixels)]
+        for medium in (one for one in surface.media.values() if isinstance(one, Medium)):
+            sized += [(key, one.file.values.shape, one.size) for key, one in medium if isinstance(one, Texture)]
+        for key, (rows, columns), size in sized:
+            if rows != columns and isinstance(size, float):
+                stretched = (
+                    f"surface {number}: the {key} map has {rows} rows of {columns}, and is stretched to a square"
+                )
+                warnings.append(f"{stretched}; for square pixels give `size: [{size:g}, {size * rows / columns:.6g}]`")
+    return warnings
 
 
 def _overridden_pupil(analysis: Analysis) -> list[str]:

@@ -4,14 +4,14 @@ import numpy as np
 
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.edges.folds import folded_streaks, may_fold
 from rayve_cli.engine.edges.rim_rays import RimRays
 from rayve_cli.engine.edges.streaks import Edges, Modelled, intensities, streaks
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics.frames import FlatSurface, turned_towards
-from rayve_cli.optics.omission import Omission
+from rayve_cli.optics.omission import Omission, over_the_truth
 
 POINTS = 32  # of the window, drawn by their brightness
-DARKEST = 0.03  # the least that the true PSF is taken to be, over ours
 _SHARES = (np.arange(POINTS) + 0.5 + 0.49 * np.cos(np.arange(POINTS) * 2.4)) / POINTS  # uneven, to avoid the rows' beat
 
 
@@ -45,8 +45,9 @@ def edge_error(
 
     brightness = beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
     wrong, worst, edges = np.zeros(POINTS), (0.0, tuple[int, ...]()), edges_of(lens)
-    for rays in rings:
-        found = streaks(rays, edges, beam.k0, plane, modelled)
+    all_found = [(rays, streaks(rays, edges, beam.k0, plane, modelled)) for rays in rings]
+    all_found += [(rays, folded_streaks(lens, beam, rays, plane)) for rays in rings if may_fold(lens, rays)]
+    for rays, found in all_found:
         parts = intensities(found, points) * brightness
         wrong += parts.sum((1, 2))
         by_streak = parts.sum(0)
@@ -54,9 +55,7 @@ def edge_error(
         blamed = {int(rays.limiter[azimuth]), int(found.other[azimuth, streak])}
         worst = max(worst, (float(by_streak[:, streak].sum()), tuple(sorted(blamed))))
     squares = np.mean(4 * wrong + wrong**2 / values[picks]) * running[-1]
-    # That is relative to our PSF. The true one may be darker by as much.
-    square = squares / (values @ values)
-    return float(np.sqrt(square) / max(1 - square, DARKEST)), worst[1]
+    return over_the_truth(np.sqrt(squares / (values @ values))), worst[1]
 
 
 def as_omission(size: float, surfaces: tuple[int, ...], remedy: str) -> Omission:

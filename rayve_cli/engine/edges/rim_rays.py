@@ -37,7 +37,9 @@ class RimRays:
     """Round the outer or the inner edge of one beam. Arrays are [azimuth, …]."""
 
     is_inner: bool
+    launch: np.ndarray  # [2]
     radius: np.ndarray  # at launch
+    push: np.ndarray  # [2]: the momentum on the limiter that gives the pushed neighbour
     limiter: np.ndarray  # the surface whose edge it is
     is_sound: np.ndarray  # there is such a surface, and the ray gets through
     hits: np.ndarray  # [surface, 2]
@@ -134,6 +136,8 @@ def _trace(lens: PlacedLens, beams: Sequence[SurveyedBeam], rings: list[_Ring]) 
         mine = slice(number * AZIMUTHS, (number + 1) * AZIMUTHS)
         rays = RimRays(
             is_inner=ring.is_inner,
+            launch=ring.launch,
+            push=push[mine],
             radius=np.maximum(ring.radius, 1e-9),
             limiter=limiter[mine],
             is_sound=(is_sound & solvable & optics.intact)[mine],
@@ -145,19 +149,17 @@ def _trace(lens: PlacedLens, beams: Sequence[SurveyedBeam], rings: list[_Ring]) 
             pushed=neighbour(changes[1], mine),
         )
         if lens.spec.meshed:
-            rays = _through_meshes(lens, beams[ring.owner], rays, ring.launch, shift[mine], push[mine])
+            rays = _through_meshes(lens, beams[ring.owner], rays, shift[mine])
         found.append(rays)
     return found
 
 
-def _through_meshes(
-    lens: PlacedLens, beam: SurveyedBeam, rays: RimRays, launch: np.ndarray, shift: np.ndarray, push: np.ndarray
-) -> RimRays:
+def _through_meshes(lens: PlacedLens, beam: SurveyedBeam, rays: RimRays, shift: np.ndarray) -> RimRays:
     """The host passes meshes by, so the device says how the rays leave the lens."""
     tracer, owners = RayTracer(lens, [beam.key], records=True), np.zeros(AZIMUTHS, int)
     limiter = int(np.bincount(rays.limiter).argmax())
-    plain, shifted = (tracer(launch - size * shift, owners) for size in (0, STEP))
-    pushed = tracer(launch, owners, Push(limiter, -STEP * push))
+    plain, shifted = (tracer(rays.launch - size * shift, owners) for size in (0, STEP))
+    pushed = tracer(rays.launch, owners, Push(limiter, -STEP * rays.push))
     is_sound = rays.is_sound & (rays.limiter == limiter) & plain.intact & shifted.intact & pushed.intact
     neighbours = [
         replace(old, point=(plain.point - new.point) / STEP, direction=(plain.direction - new.direction) / STEP)

@@ -97,7 +97,7 @@ def on_mesh(
 def _texel(paint: Paint, local: Vector, uv: Vector) -> Complex:
     """Bilinear, and constant beyond the outermost samples."""
     rows, columns = paint.shape
-    x, y, _ = dr.detach(local / paint.size + 0.5 if paint.size else uv)
+    x, y, _ = dr.detach(local / Vector(*paint.sides, 1) + 0.5 if paint.sides else uv)
     column, rightwards = _cell(x, columns)
     row, upwards = _cell(y, rows)
 

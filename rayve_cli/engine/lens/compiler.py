@@ -109,7 +109,9 @@ def _conjugates(analysis: Analysis) -> np.ndarray:
     surfaces, wavelengths = prescription.lens.surfaces, prescription.lens.source.wavelengths
     last_lens = max((number for number, surface in enumerate(surfaces) if surface.thin_power), default=-1)
     disperses = any(one.phase or isinstance(one.mat2, str) and one.mat2 != "air" for one in surfaces[: last_lens + 1])
+    # At a focus the light is a diffraction pattern, whose wavefront is flat whatever its rays do.
+    counts = [not one.at_focus for one in analysis.structures]
     if not disperses:
-        return np.broadcast_to(chiefs.lens_vergence[:, None], (len(chiefs.launch), len(wavelengths), len(surfaces)))
+        return np.repeat(chiefs.lens_vergence[:, None] * counts, len(wavelengths), axis=1)
     others = (first_order.about(prescription, microns, chiefs.sources, chiefs.launch) for microns in wavelengths[1:])
-    return np.stack([one.lens_vergence for one in (chiefs, *others)], axis=1)
+    return np.stack([one.lens_vergence * counts for one in (chiefs, *others)], axis=1)

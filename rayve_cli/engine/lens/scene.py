@@ -17,6 +17,7 @@ from rayve_cli.engine.physics.layout import BEAM
 from rayve_cli.engine.physics.surfaces import height_near
 from rayve_cli.engine.physics.tables import Numbers, Tables
 from rayve_cli.optics import materials
+from rayve_cli.spec.maps import sides_of
 from rayve_cli.spec.materials import Medium, Texture
 from rayve_cli.spec.surfaces.mesh import Mesh
 
@@ -37,7 +38,7 @@ class Paint:
 
     texels: Single  # real and imaginary parts, row by row
     shape: tuple[int, int]
-    size: float | None
+    sides: tuple[float, float] | None  # else it goes by the texture coordinates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +104,7 @@ def _load(corners: list[np.ndarray]) -> Any:
 def _paint(value: Texture | complex) -> Paint:
     values, size = (value.file.values, value.size) if isinstance(value, Texture) else (np.full((2, 2), value), None)
     texels = np.ascontiguousarray(materials.passive(values))
-    return Paint(upload(texels.view(float), Single), texels.shape, size)
+    return Paint(upload(texels.view(float), Single), texels.shape, sides_of(size) if size else None)
 
 
 def _extent(lens: CompiledLens, number: int) -> float:

@@ -6,6 +6,7 @@ begins. Its guides start from one point of the last station, and their labels ar
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -118,6 +119,17 @@ class WavePlan:
         return max(stage.side(stage.leaving) for stage in self.stages)
 
     @property
+    def overspread(self) -> frozenset[int]:
+        """The surfaces on whose near legs the light spreads by more than its own radius."""
+        return frozenset(
+            following.gate.surface
+            for stage in self.stages
+            for station, following in pairwise(stage.stations)
+            if following.gate in self.way.surfaces
+            and stage.family.distance(station.gate, following.gate) * station.band > self.way.k0 * station.light.radius
+        )
+
+    @property
     def followed_radians(self) -> float:
         """As `resolution`, for the edges that bound the beam, with all that their grids hold beyond it."""
         bands = [
@@ -167,7 +179,13 @@ def plan_wave(way: Passageway, seen: float, level: int) -> WavePlan:
 
     def planned(most_seen: float) -> WavePlan:
         resolution = (EDGE_RESOLUTION + min(seen, most_seen)) * fineness
-        return _Planner(way, choose_stations(way, resolution), resolution, fineness, guard_growth=1.2**level).plan()
+        planner = _Planner(way, choose_stations(way, resolution), resolution, fineness, guard_growth=1.2**level)
+        plans = [planner.plan()]
+        # A stage's bands are known only once it is closed. Where they spread the light widely, a far leg may pay.
+        while overspread := plans[-1].overspread - planner.far:
+            planner = replace(planner, far=planner.far | overspread)
+            plans.append(planner.plan())
+        return min(plans, key=lambda one: one.samples)
 
     plan = planned(MOST_SEEN)
     if plan.exit_is_image:
@@ -189,6 +207,7 @@ class _Planner:
     resolution: float
     fineness: float
     guard_growth: float
+    far: frozenset[int] = frozenset()  # surfaces that are reached by a far leg in any case
 
     def plan(self) -> WavePlan:
         way, stages = self.way, list[Stage]()
@@ -200,7 +219,7 @@ class _Planner:
                 arriving + sum(_pattern_band(family, one.gate) for one in stations) + self._edge_band(family, stations)
             )
             spread = family.distance(last.gate, gate) * band / way.k0
-            if spread <= last.light.radius:
+            if spread <= last.light.radius and gate.surface not in self.far:
                 stations.append(self._station(family, gate, Disc(last.light.center, last.light.radius + spread)))
                 continue
             closed = self._closed(family, stations, arriving)

@@ -1,22 +1,19 @@
 """Maps of samples. They have no formula: `engine.physics.patterns` interpolates them."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import model_validator
 
 from rayve_cli import limits
 from rayve_cli.spec.formula import Formula
-from rayve_cli.spec.maps import MapFile
-from rayve_cli.spec.model import Fault, either
+from rayve_cli.spec.maps import Extent, MapFile, sides_of
+from rayve_cli.spec.model import Fault
 from rayve_cli.spec.patterns.base import Detail, Pattern, Screen
-from rayve_cli.spec.units import Lower, Quantity, Size, Whole, between
+from rayve_cli.spec.units import Lower, Quantity, Whole, between
 
 Side = Annotated[Whole, between(2, limits.MAP_SIDE)]
 
-Extent: Any = either(
-    {"square": Size, "sides": tuple[Size, Size]}, lambda size: "sides" if isinstance(size, list | tuple) else "square"
-)
 
 FEWEST_MEASURED = 6  # samples a side; two Laplacians use up four
 
@@ -56,7 +53,7 @@ class Pixels(Pattern):
     @property
     def sides(self) -> tuple[float, float]:
         """Width and height."""
-        return self.size if isinstance(self.size, tuple) else (self.size, self.size)
+        return sides_of(self.size)
 
     @property
     def spacings(self) -> np.ndarray:

@@ -1,0 +1,89 @@
+"""Maps that are pictures. Integer greys run from 0 to 1, or from −1 to 1 if they are signed."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+CheckShape = Callable[[tuple[int, ...]], None]
+
+WHITE_IS_ZERO, PALETTE = 0, 3  # values of TIFF's PhotometricInterpretation
+
+
+def read_image(path: Path, check_shape: CheckShape) -> np.ndarray:
+    with path.open("rb") as file:
+        is_tiff = file.read(2) in (b"II", b"MM")
+    return _grey(_tiff(path, check_shape) if is_tiff else _png(path, check_shape))
+
+
+def _grey(values: np.ndarray) -> np.ndarray:
+    """From [y, x], or [y, x, channel] with any opacity last."""
+    if values.ndim == 2:
+        return values
+    if values.shape[2] in (2, 4):
+        values, opacity = values[..., :-1], values[..., -1]
+        if (opacity != 1).any():
+            raise ValueError("a map has one grey channel (rank 2), but this image is partly transparent")
+    if (values != values[..., :1]).any():
+        raise ValueError("a map has one grey channel (rank 2), but this image is in colour (RGB)")
+    return values[..., 0]
+
+
+def _png(path: Path, check_shape: CheckShape) -> np.ndarray:
+    from PIL import Image
+
+    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as image:
+        check_shape((image.height, image.width))
+        _check_pages(getattr(image, "n_frames", 1))
+        stored = image.tile[0][3]
+        values = np.asarray(image.convert("RGBA") if image.mode == "P" else image)
+    if stored in ("RGB;16B", "RGBA;16B"):  # Pillow keeps the high bytes; told the other byte order, the low ones
+        with Image.open(path, formats=["PNG"]) as image:
+            image.tile = [image.tile[0]._replace(args=str(stored).replace(";16B", ";16L"))]
+            return np.asarray((values * 256.0 + np.asarray(image)) / 65535)
+    if stored == "LA;16B":
+        raise ValueError("16-bit grey with opacity cannot be read whole; save it without the opacity")
+    return values * 1.0 if values.dtype == bool else values / np.iinfo(values.dtype).max
+
+
+def _check_pages(pages: int) -> None:
+    if pages > 1:
+        raise ValueError(f"a map has two axes [y, x], but this has rank 3, with {pages} pages")
+
+
+def _tiff(path: Path, check_shape: CheckShape) -> np.ndarray:
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        _check_pages(sum(not page.aspage().is_reduced for page in file.pages))
+        page = file.pages.first
+        check_shape((page.imagelength, page.imagewidth))
+        assert page.dtype is not None
+        try:
+            values = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
+        except (ValueError, ImportError, NotImplementedError):  # LZW and the like need a codec that only Pillow brings
+            values = _decoded_by_pillow(path, page.dtype, page.bitspersample, page.photometric)
+        if page.photometric == PALETTE and page.colormap is not None:
+            return np.asarray(
+                page.colormap.T[values] // 256 / 255 if page.colormap.max() > 255 else page.colormap.T[values] / 255
+            )
+    if values.dtype.kind == "f":
+        return values
+    values = values / (2.0 ** (page.bitspersample - (values.dtype.kind == "i")) - 1)
+    return 1 - values if page.photometric == WHITE_IS_ZERO else values
+
+
+def _decoded_by_pillow(path: Path, dtype: np.dtype, bits: int, photometric: int) -> np.ndarray:
+    """The numbers as they are stored. Pillow inverts white-is-zero up to 8 bits, and widens fewer than 8."""
+    from PIL import Image
+
+    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["TIFF"]) as image:
+        values = np.asarray(image)
+    if values.ndim > 2 and bits > 8:
+        raise ValueError("a compressed colour TIFF of over 8 bits cannot be read whole; save it as grey")
+    if photometric == WHITE_IS_ZERO and bits <= 8:
+        values = ~values
+    if 1 < bits < 8 and photometric != PALETTE:
+        values = values >> (8 - bits)
+    return values.astype(dtype)

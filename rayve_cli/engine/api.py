@@ -3,6 +3,7 @@
 Importing this settles the back end, so choose a device first, with `engine.device.backend`.
 """
 
+from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget
 from rayve_cli.engine.device.threads import engine_call
@@ -22,6 +23,7 @@ __all__ = [
     "PowerBudget",
     "Setup",
     "Solved",
+    "SurveyedBeam",
     "Window",
     "contributions",
     "differentiate",

@@ -109,6 +109,7 @@ class Interface:
                 break
         return Solved(
             fields=fields,
+            intensity=intensity(fields),
             budget=self._budget(psf, crossed),
             error=max(changes) + psf.neglected,
             level=level,

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.window import Window
-from rayve_cli.engine.edges.estimate import as_omission, edge_error
+from rayve_cli.engine.edges.bound import negligible_edges
+from rayve_cli.engine.edges.estimate import Lit, as_omission, edge_errors
 from rayve_cli.engine.edges.rim_rays import RimRays, rim_rays
 from rayve_cli.engine.edges.streaks import Modelled
 from rayve_cli.engine.lens.facets import facet_error, lit_facets
@@ -14,30 +16,49 @@ from rayve_cli.engine.physics.layout import STEP
 from rayve_cli.engine.refinement import Solved
 from rayve_cli.optics import orders, thin_error
 from rayve_cli.optics.omission import Omission, over_the_truth
-from rayve_cli.optics.polarization import intensity
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.surfaces.mesh import Mesh
 
+PSFS_AT_ONCE = 16
 EQUAL_AREAS = np.sqrt((np.arange(4) + 0.5) / 4)  # shares of a beam's radius
 
 
 def with_omissions(psfs: list[Solved], window: Window) -> list[Solved]:
-    """`psfs` are of one lens. The first of each one's omissions is that of the edges."""
-    rings = rim_rays(psfs[0].lens, [one.psf.beams[one.psf.brightest] for one in psfs])
-    return [replace(one, omissions=_omissions(one, its_rings, window)) for one, its_rings in zip(psfs, rings)]
+    """`psfs` were solved together. The first of each one's omissions is that of the edges."""
+    lens, bounds = psfs[0].lens, [_edge_bound(one, window) for one in psfs]
+    at_rims = {number: [Omission(bound, "edges", "")] for number, bound in enumerate(bounds) if bound is not None}
+    for some in pages([number for number in range(len(psfs)) if number not in at_rims], PSFS_AT_ONCE):
+        rings = rim_rays(lens, [psfs[number].brightest for number in some])
+        lit = [Lit(psfs[number].brightest, its, psfs[number].intensity) for number, its in zip(some, rings)]
+        for number, (outer, *_), found in zip(some, rings, edge_errors(lens, lit, _modelled(psfs[0]), window)):
+            one = psfs[number]
+            at_rims[number] = [_edges(one, *found), *_thin_elements(one, outer, window), *_facets(one, outer)]
+    return [replace(one, omissions=(*at_rims[number], *_others(one))) for number, one in enumerate(psfs)]
 
 
 def edge_cost(solved: Solved) -> float:
     return solved.omissions[0].size
 
 
-def _omissions(solved: Solved, rings: list[RimRays], window: Window) -> tuple[Omission, ...]:
-    psf, budget = intensity(solved.fields), solved.budget
-    held = float(psf.sum(dtype=float)) * window.x.pitch * window.y.pitch / (budget.on_sensor or np.inf)
-    held = max(held, float(psf.max()) / budget.ideal_peak)  # a small window on a sharp peak
-    found = [_edges(solved, rings, window, psf), _near_field(solved)]
-    found += [*_thin_elements(solved, rings[0], held), *_facets(solved, rings[0])]
+def _modelled(solved: Solved) -> Modelled:
+    if followed := solved.followed:
+        radians = np.inf if followed.is_masked else followed.radians
+        return Modelled(from_exit_pupil=False, stations=followed.stations, radians=radians)
+    # The sum over all surfaces telescopes to the last one's.
+    from_last = solved.lens.compiled.radiates_from_last_surface or solved.lens.spec.solver.currents == "all"
+    return Modelled(from_exit_pupil=not from_last)
+
+
+def _edge_bound(solved: Solved, window: Window) -> float | None:
+    strehl = float(solved.intensity.max()) / (solved.budget.ideal_peak or np.inf)
+    return (
+        negligible_edges(solved.lens, solved.brightest, window, strehl) if _modelled(solved).from_exit_pupil else None
+    )
+
+
+def _others(solved: Solved) -> list[Omission]:
+    found = [_near_field(solved)]
     if solved.followed:
         remedy = "coarser features, a smaller stop or a smaller window make it smaller"
         found.append(Omission(solved.followed.error, "model of the wave", remedy))
@@ -48,22 +69,11 @@ def _omissions(solved: Solved, rings: list[RimRays], window: Window) -> tuple[Om
     if solved.psf.beyond_orders:
         remedy = "`profile: smooth`, or a map of the wrapped phase, has no orders"
         found.append(Omission(solved.psf.beyond_orders, f"orders beyond the {orders.HIGHEST}th", remedy))
-    return tuple(found)
+    return found
 
 
-def _edges(solved: Solved, rings: list[RimRays], window: Window, psf: np.ndarray) -> Omission:
-    lens, followed, beam = solved.lens, solved.followed, solved.psf.beams[solved.psf.brightest]
-    spec = lens.spec
-    if followed:
-        modelled = Modelled(
-            emitter=None, stations=followed.stations, radians=np.inf if followed.is_masked else followed.radians
-        )
-    elif lens.compiled.radiates_from_last_surface or spec.solver.currents == "all":
-        modelled = Modelled(emitter=None)  # the sum over all surfaces telescopes to the last one's
-    else:
-        modelled = Modelled(emitter=lens.placement.exit_pupils[beam.key.field])
-    size, surfaces = edge_error(lens, beam, rings, modelled, window, psf)
-
+def _edges(solved: Solved, size: float, surfaces: tuple[int, ...]) -> Omission:
+    lens, followed, spec = solved.lens, solved.followed, solved.lens.spec
     if followed:
         size += followed.mask_error
         remedy = "a smaller window or a lower `tolerance` follows their waves further"
@@ -82,12 +92,19 @@ def _near_field(solved: Solved) -> Omission:
     return Omission(float(nearness / beam.sensor_k), "near field", "move the sensor away from the last opening")
 
 
-def _thin_elements(solved: Solved, rim: RimRays, held: float) -> Iterator[Omission]:
-    """`held` is the share of the light that the window holds; what goes astray is spread over all orders alike."""
-    compiled, key = solved.lens.compiled, solved.psf.beams[solved.psf.brightest].key
+def _held(solved: Solved, window: Window) -> float:
+    """The share of the light that the window holds; for a small window on a sharp peak, that of the peak's order."""
+    budget, psf = solved.budget, solved.intensity
+    in_window = float(psf.sum(dtype=float)) * window.x.pitch * window.y.pitch / (budget.on_sensor or np.inf)
+    return max(in_window, float(psf.max()) / (budget.ideal_peak or np.inf))
+
+
+def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omission]:
+    """What goes astray is spread over all orders alike, so it matters the more, the weaker the one that is seen."""
+    compiled, key = solved.lens.compiled, solved.brightest.key
     spec, taken = compiled.spec, dict(key.route.orders)
     microns = spec.source.wavelengths[key.wavelength]
-    amplitude = np.sqrt(np.clip(max(held, compiled.efficiency(key) if taken else 0), 1e-6, 1))
+    amplitude = np.sqrt(np.clip(max(_held(solved, window), compiled.efficiency(key) if taken else 0), 1e-6, 1))
     for number, (surface, structure) in enumerate(zip(spec.surfaces, compiled.structures)):
         for name, pattern in surface.patterns.items():
             middle = rim.hits[:, number].mean(0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.beams.psf_beams import PsfBeams
-from rayve_cli.engine.beams.survey import SampledBeam
+from rayve_cli.engine.beams.survey import SampledBeam, SurveyedBeam
 from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget, power_budget
 from rayve_cli.engine.lens.placed import PlacedLens
@@ -39,6 +39,7 @@ class Solved:
     """One PSF."""
 
     fields: np.ndarray  # [state, y, x, 3] in the sensor's axes, before any analyser
+    intensity: np.ndarray  # [y, x], of those
     budget: PowerBudget
     error: float  # of the PSF, relative
     level: int
@@ -51,8 +52,12 @@ class Solved:
     omissions: tuple[Omission, ...] = ()
 
     @property
+    def brightest(self) -> SurveyedBeam:
+        return self.psf.beams[self.psf.brightest]
+
+    @property
     def curvature(self) -> float:
-        return (self.followed or self.psf.beams[self.psf.brightest]).curvature
+        return (self.followed or self.brightest).curvature
 
     @property
     def stated_error(self) -> float:
@@ -155,6 +160,7 @@ class Refinement:
         budget = power_budget(self._lens, sampling, budgets)
         self._best[number] = Solved(
             fields=fields,
+            intensity=intensity(fields) if self._lens.spec.sensor.analyzer else self._last_psf[number],
             budget=budget,
             error=change + fixed,
             level=level,

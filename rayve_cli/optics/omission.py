@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 DARKEST = 0.1  # the least that the true PSF is taken to be, over ours
+GREATEST = 100.0  # an error beyond this says no more
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Omission:
 
 def over_the_truth(error: float) -> float:
     """From an error relative to our own PSF. When that is large, the true PSF may be much the darker."""
-    return float(error / max(1 - error**2, DARKEST))
+    return float(min(error / max(1 - error**2, DARKEST), GREATEST))
 
 
 def model_error(omissions: Iterable[Omission]) -> float:

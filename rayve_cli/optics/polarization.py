@@ -39,4 +39,5 @@ def analyzed(fields: np.ndarray, analyzer: Analyzer | None) -> np.ndarray:
 def intensity(fields: np.ndarray) -> np.ndarray:
     """E [..., state, y, x, 3] to |E|² [..., y, x], as the mean over the states."""
     parts = np.ascontiguousarray(fields).view(fields.real.dtype)
-    return np.asarray(np.einsum("...syxc,...syxc->...yx", parts, parts) / fields.shape[-4])
+    states = fields.shape[-4]
+    return np.asarray((np.square(parts) @ np.full(parts.shape[-1], 1 / states, parts.dtype)).sum(-3))

@@ -43,6 +43,16 @@ class Prescription:
     def sensor_distance(self, sensor: Pose) -> float:
         return float(self.arrangement.last_frame.local(sensor.origin)[2])
 
+    def may_touch(self, first: int, second: int, radius: float) -> bool:
+        """False if two coaxial conics are plainly apart within `radius`, which spares `thinnest_gap`."""
+        surfaces, poses = self.lens.surfaces, self.arrangement.surfaces
+        is_plain = all(
+            poses[n].is_upright and not any(surfaces[n].pos_xy) and surfaces[n].is_conic for n in (first, second)
+        )
+        # No conic sags by more than twice its parabola.
+        sags = (max(surfaces[first].curvature, 0) + max(-surfaces[second].curvature, 0)) * radius**2
+        return not (is_plain and sags < poses[second].origin[2] - poses[first].origin[2])
+
     def thinnest_gap(self, first: int, second: int, radius: float) -> float:
         """The least distance along z between two surfaces, within `radius` of the first's axis. Below 0 they cross."""
         azimuth = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]

@@ -1,6 +1,7 @@
 """A PSF's brightest point and its widths, between the samples."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -26,13 +27,24 @@ def _weights(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     """[place, sample], for places close together. Exact to 1e-4 for a signal sampled twice as finely as it needs."""
     middle = places[len(places) // 2]
     if min(middle - samples[0], samples[-1] - middle) >= ROOM:
-        offsets = samples - places[:, None]
-        return np.sinc(offsets) * np.exp(11 * (np.sqrt(np.maximum(1 - (offsets / (REACH + 1)) ** 2, 0)) - 1))
-    nearest = np.argsort(np.abs(samples - middle))[:NODES]
+        offsets = np.pi * (samples - places[:, None]) + 1e-30
+        return (
+            np.sin(offsets)
+            / offsets
+            * np.exp(11 * (np.sqrt(np.maximum(1 - (offsets / (np.pi * (REACH + 1))) ** 2, 0)) - 1))
+        )
+    count = min(NODES, len(samples))
+    first = min(max(int(middle - samples[0]) + 1 - count // 2, 0), len(samples) - count)
     weights = np.zeros((len(places), len(samples)))
-    nodes, wanted = (np.vander((part - middle) / NODES, len(nearest)) for part in (samples[nearest], places))
-    weights[:, nearest] = np.linalg.solve(nodes.T, wanted.T).T
+    from_middle = places - samples[first] - (count - 1) / 2
+    weights[:, first : first + count] = from_middle[:, None] ** np.arange(count) @ _to_coefficients(count)
     return weights
+
+
+@cache
+def _to_coefficients(count: int) -> np.ndarray:
+    """Of the polynomial through so many equally spaced values about 0."""
+    return np.linalg.inv(np.vander(np.arange(count) - (count - 1) / 2, increasing=True))
 
 
 def _flattening(line: np.ndarray, values: np.ndarray, chirp: float) -> np.ndarray:

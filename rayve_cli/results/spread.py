@@ -10,11 +10,12 @@ CURVE_POINTS = 129
 BINS = 8  # of radial frequency, for each step of the FFT
 TABLE_END, TABLE_STEP = 40, 0.01  # of J₁(x)/x; beyond it, two terms of Hankel's expansion are good to 1e-6
 PADDING = 16  # of the line spread, so that the MTF can be interpolated linearly
-# Light outside the window counts as an edge's tail, which falls as 1/r³. Its MTF ends at about this over the width.
-TAIL_END = 1 / (0.555 * np.pi)
-TAIL_DOUBT = 0.3  # of what that adds to the MTF
+TAIL_DOUBT = 0.15  # of the light outside the window, over the cycles of MTF50 across it: how far that may move the MTF
+FLARE_DOUBT = 1.0  # for light whose rays are known, over that
 ACCURACY = 0.03  # of MTF50
 LEAST_HELD = 0.85  # of the light; with less, where the rest has gone decides MTF50
+
+Flare = tuple[np.ndarray, np.ndarray]  # of the rays that land outside the window: their columns, and their shares
 
 
 @cache
@@ -65,7 +66,7 @@ class _Rings:
 _rings = lru_cache(4)(_Rings)
 
 
-class EncircledEnergy:
+class Encircled:
     """About a point, from the PSF's spectrum, which makes it exact for a grid without loss. Lengths are in samples."""
 
     def __init__(self, share: np.ndarray, row: float, column: float) -> None:
@@ -90,25 +91,39 @@ class EncircledEnergy:
         return crossing(radii, -self.at(radii), -share)
 
 
-def _with_tail(mtf: np.ndarray, frequencies: np.ndarray, held: float, width: int) -> np.ndarray:
-    return np.asarray(mtf + (1 - held) * np.maximum(1 - frequencies * width / TAIL_END, 0) ** 2)
+def _tail(shape: tuple[int, ...], row: float, column: float) -> np.ndarray:
+    """The line spread of an edge's tail, which falls as 1/r³ from a point, outside the window alone. Its whole is 1.
+
+    It is PADDING times as wide as the window, and starts with the window's columns.
+    """
+    height, width = shape
+    size = PADDING * width
+    x = np.maximum(np.abs((np.arange(size) - column + size / 2) % size - size / 2), 1e-3)
+    line = 2 / x**2
+    near = x[:width]
+    slants = [np.hypot(near, room) for room in (row + 0.5, height - row - 0.5)]
+    line[:width] = sum(1 / (slant * (slant + room)) for slant, room in zip(slants, (row + 0.5, height - row - 0.5)))
+    return np.asarray(line + 8 / size**2) / (line.sum() + 8 / size)  # what lies beyond is spread evenly
 
 
-def mtf_along_x(share: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, float]:
-    """At `frequencies` in cycles per sample; and MTF50, or NaN if the light outside the window could move it."""
-    line, held = share.sum(0), float(share.sum())
-    size = PADDING * len(line)
-    dense, bare = np.fft.rfftfreq(size), np.abs(np.fft.rfft(line, size))
-    mtf = _with_tail(bare, dense, held, min(share.shape))
-    half = crossing(dense, mtf, 0.5)
-    curve = np.interp(frequencies, dense, mtf)
+def mtf_along_x(
+    share: np.ndarray, row: float, column: float, flare: Flare, frequencies: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """At `frequencies` in cycles per sample; and MTF50, or NaN if the light outside the window could move it.
+
+    `row` and `column` are the centroid's.
+    """
+    held = float(share.sum())
+    columns, shares = flare
+    shares = shares * min(1, max(1 - held, 0) / (shares.sum() or 1))
+    unknown = 1 - held - shares.sum()
+    line = unknown * _tail(share.shape, row, column)
+    line += np.bincount(np.rint(columns).astype(int) % len(line), shares, len(line))
+    line[: share.shape[1]] += share.sum(0)
+    dense, mtf = np.fft.rfftfreq(len(line)), np.abs(np.fft.rfft(line))
+    curve, half = np.interp(frequencies, dense, mtf), crossing(dense, mtf, 0.5)
     if np.isnan(half) or held < LEAST_HELD:
         return curve, np.nan
-
-    # What leaves by the top and the bottom may be as narrow along x as it is there. What leaves by the sides rings.
-    top_and_bottom, sides = share[0] + share[-1], line[0] + line[-1]
-    narrow = abs(top_and_bottom @ np.exp(2j * np.pi * half * np.arange(len(line))))
-    doubt = abs(1 - held) * narrow / (top_and_bottom.sum() + sides + 1e-300)
-    doubt += sides / (4 * np.pi * half) + TAIL_DOUBT * abs(0.5 - np.interp(half, dense, bare))
+    doubt = (abs(unknown) + FLARE_DOUBT * shares.sum()) * min(TAIL_DOUBT / (half * min(share.shape)), 1)
     lower, higher = np.interp(half * np.array([1 - ACCURACY, 1 + ACCURACY]), dense, mtf)
-    return curve, half if min(doubt, abs(1 - held)) < (lower - higher) / 2 else np.nan
+    return curve, half if doubt < (lower - higher) / 2 else np.nan

@@ -90,6 +90,8 @@ def _crossings(analysis: Analysis, within_beam: bool) -> list[str]:
         if np.isinf(radius) or within_beam:
             radius = min(radius, min(_lit_radius(analysis, number) for number in pair))
         radius = min(radius, *(prescription.lens.surfaces[number].conic_reach for number in pair))
+        if not prescription.may_touch(*pair, radius):
+            continue
         if (gap := prescription.thinnest_gap(*pair, radius)) < -TOUCHING:
             warnings.append(
                 f"surfaces {pair[0]} and {pair[1]} cross, by {-gap:.3g} mm within a radius of {radius:.3g} mm"

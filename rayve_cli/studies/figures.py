@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayve_cli.engine.api import Axis, Setup, Solved, Window
+from rayve_cli.engine.api import Axis, Setup, Solved, SurveyedBeam, Window
 from rayve_cli.optics.polarization import analyzed, intensity
 from rayve_cli.results import metrics
 from rayve_cli.results.peak import NODES, Peak, full_width, true_peak
-from rayve_cli.results.spread import EncircledEnergy, mtf_along_x
+from rayve_cli.results.spread import Encircled, mtf_along_x
 from rayve_cli.spec.setting import Analyzer
 from rayve_cli.studies.camera import oversampling
 
@@ -52,8 +52,9 @@ def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarr
 
     analyzer, budget = setup.spec.sensor.analyzer, solved.budget
     fields = analyzed(samples.fields, analyzer)
-    psf = intensity(fields).astype(float)
-    figures, curves = _spread(psf * (samples.pitch**2 / (budget.on_sensor or np.nan)), samples.pitch, axes, is_resolved)
+    psf = (solved.intensity if fields is solved.fields else intensity(fields)).astype(float)
+    share = psf * (samples.pitch**2 / (budget.on_sensor or np.nan))
+    figures, curves = _spread(share, samples.pitch, axes, is_resolved, _spot(setup, solved))
     figures["degree_of_polarization"] = metrics.degree_of_polarization(fields)
 
     finder = _PeakFinder(solved, grid, finest, is_resolved, is_smooth)
@@ -66,15 +67,40 @@ def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarr
     return Measured(figures | {"strehl": strehl if strehl < DARK_FOCUS else np.nan}, curves, not is_resolved)
 
 
+def _spot(setup: Setup, solved: Solved) -> SurveyedBeam | None:
+    """The beam whose rays show the whole PSF, of which the window has only a part; None where no one beam's do."""
+    spec = setup.spec
+    is_smooth = not any(one.detail.wavenumber or one.stepped or one.treatment != "rays" for one in setup.structures)
+    is_one_beam = len(solved.psf.beams) == 1 and solved.lens is setup.lens and not (spec.needs_scene or solved.followed)
+    return solved.psf.main if is_smooth and is_one_beam and not (spec.sensor.analyzer or setup.is_section) else None
+
+
+def _flare(spot: SurveyedBeam | None, half_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The landings [2, ray] outside the window, and their shares of the power."""
+    if not spot or not spot.passes.all() or (np.abs(spot.landing).max(1) < half_sizes).all():
+        return np.empty((2, 0)), np.empty(0)
+    landings, power = spot.dense_spot()
+    is_outside = (np.abs(landings) > half_sizes[:, None]).any(0)
+    return landings[:, is_outside], power[is_outside] / power.sum()
+
+
 def _spread(
-    share: np.ndarray, pitch: float, axes: dict[str, np.ndarray], is_resolved: bool
+    share: np.ndarray, pitch: float, axes: dict[str, np.ndarray], is_resolved: bool, spot: SurveyedBeam | None
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     y, x = ((np.arange(size) - (size - 1) / 2) * pitch for size in share.shape)
     along_x, along_y, held = share.sum(0), share.sum(1), share.sum()
     middle_x, middle_y = along_x @ x / (held or np.nan), along_y @ y / (held or np.nan)
     row, column = np.nan_to_num([middle_y, middle_x]) / pitch + (np.array(share.shape) - 1) / 2
-    encircled = EncircledEnergy(share, row, column)
-    (mtf_x, half_x), (mtf_y, half_y) = (mtf_along_x(one, axes["frequency"] * pitch) for one in (share, share.T))
+    sizes = np.array(share.shape[::-1])
+    landings, shares = _flare(spot, sizes * pitch / 2)
+    columns, rows = landings / pitch + (sizes[:, None] - 1) / 2
+    mtf_x, half_x = mtf_along_x(share, row, column, (columns, shares), axes["frequency"] * pitch)
+    mtf_y, half_y = mtf_along_x(share.T, column, row, (rows, shares), axes["frequency"] * pitch)
+    if spot:  # the centroid of the whole PSF is that of its rays
+        column, row = np.clip(
+            spot.landing @ spot.power / (spot.power.sum() or 1) / pitch + (sizes - 1) / 2, 0, sizes - 1
+        )
+    encircled = Encircled(share, row, column)
     figures = {
         "window_fraction": held,
         "centroid_x": middle_x,

@@ -55,7 +55,7 @@ def finish(setup: Setup, progress: Progress | None = None) -> Result:
 def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: Solved) -> Measured:
     sensor, budget = setup.spec.sensor, solved.budget
     where = np.unravel_index(number, result.psf.shape[:2])
-    if not np.isfinite(solved.fields).all():
+    if not np.isfinite(solved.intensity).all():
         problem = "the field is not finite; the lens is outside what rayve can trace"
         raise RunError(f"{setup.spec.reading.origin.path}: {problem}")
 
@@ -65,7 +65,9 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
         dense = analyzed(solved.fields_on(camera.nodes), sensor.analyzer)
         result.psf[where] = camera.pixel_means(intensity(dense))
     else:
-        result.psf[where] = intensity(at_pixels)
+        result.psf[where] = (
+            intensity(at_pixels) if sensor.analyzer else solved.intensity[camera.centers, camera.centers]
+        )
     if result.stokes is not None:
         result.stokes[where] = camera.pixel_means(metrics.stokes(dense)) if camera.nodes else metrics.stokes(at_pixels)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import drjit as dr
 import numpy as np
@@ -24,6 +24,7 @@ SPOKES = 32
 _NODES, _WEIGHTS = gauss_legendre(9)
 RINGS, RING_WEIGHTS = np.append(_NODES, 1 - 1e-3), np.append(_WEIGHTS, 0)  # and one on the rim, of no weight
 SURVEY_RAYS = SPOKES * len(RINGS)
+DENSER = 4
 WALKS = 24  # times over that the rays are sent when they branch at random; the first time, none reflects
 NO_EMITTER = -1
 
@@ -81,6 +82,15 @@ class SurveyedBeam:
         currents = self.exit_currents
         return float(self.sensor_k * currents.nearness.sum() / max(currents.live.sum(), 1))
 
+    def dense_spot(self) -> tuple[np.ndarray, np.ndarray]:
+        """`landing` and `power`, interpolated to DENSER times the spokes and the rings."""
+        along, around, weights = _denser()
+        per_weight = self.power.reshape(SPOKES, -1)[:, :-1] / _WEIGHTS
+        landing, power = (
+            around @ part @ along.T for part in (self.landing.reshape(2, SPOKES, -1)[..., :-1], per_weight)
+        )
+        return landing.reshape(2, -1), (power * weights).ravel()
+
     def phase_slopes(self, window: Window) -> tuple[float, float]:
         """The integrand's steepest phase slope at any pixel: over a spoke, and per radian of azimuth."""
         if window not in self._slopes:
@@ -98,6 +108,15 @@ class SurveyedBeam:
     @cached_property
     def _slopes(self) -> dict[Window, tuple[float, float]]:
         return {}
+
+
+@cache
+def _denser() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Interpolation along a spoke, by a polynomial; round a ring, linearly; and the new rings' weights."""
+    nodes, weights = gauss_legendre(DENSER * len(_NODES))
+    along = np.vander(2 * nodes - 1, len(_NODES)) @ np.linalg.inv(np.vander(2 * _NODES - 1))
+    apart = (np.arange(DENSER * SPOKES)[:, None] / DENSER - np.arange(SPOKES) + SPOKES / 2) % SPOKES - SPOKES / 2
+    return along, np.maximum(1 - np.abs(apart), 0), weights
 
 
 def _greatest(values: np.ndarray) -> float:

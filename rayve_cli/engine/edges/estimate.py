@@ -1,14 +1,16 @@
 """From the streaks of wrong light to the error of a PSF."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.edges.folds import folded_streaks, may_fold
-from rayve_cli.engine.edges.rim_rays import RimRays
-from rayve_cli.engine.edges.streaks import Edges, Modelled, intensities, streaks
+from rayve_cli.engine.edges.rim_rays import AZIMUTHS, RimRays
+from rayve_cli.engine.edges.streaks import Edges, Modelled, Planes, intensities, streaks
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.optics.frames import FlatSurface, turned_towards
+from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
 from rayve_cli.optics.omission import Omission, over_the_truth
 
 POINTS = 32  # of the window, drawn by their brightness
@@ -23,39 +25,73 @@ def edges_of(lens: PlacedLens) -> Edges:
     return Edges(surface=surface, radius=radius, is_square=is_square, is_shadow=is_shadow)
 
 
-def edge_error(
-    lens: PlacedLens, beam: SurveyedBeam, rings: list[RimRays], modelled: Modelled, window: Window, psf: np.ndarray
-) -> tuple[float, tuple[int, ...]]:
-    """The relative L2 error of `psf`, and the one or two surfaces that cause most of it.
+@dataclass(frozen=True)
+class Lit:
+    """A PSF, and the beam that gives most of it."""
+
+    beam: SurveyedBeam
+    rings: list[RimRays]
+    psf: np.ndarray
+
+
+def edge_errors(
+    lens: PlacedLens, psfs: list[Lit], modelled: Modelled, window: Window
+) -> list[tuple[float, tuple[int, ...]]]:
+    """Each one's relative L2 error, and the one or two surfaces that cause most of it.
 
     A wrong field δE changes |E|² by at most 2·|E|·|δE| + |δE|².
     """
-    placement, values = lens.placement, psf.ravel().astype(float)
+    placement = lens.placement
+    owners = np.array([number for number, one in enumerate(psfs) for _ in one.rings])
+    rings = [ring for one in psfs for ring in one.rings]
+    rays, normal = RimRays.joined(rings), placement.exit_pupils.normal[0]
+    fields = np.repeat([psfs[number].beam.key.field for number in owners], AZIMUTHS)
+    k0 = np.repeat([psfs[number].beam.k0 for number in owners], AZIMUTHS)[:, None]
+    planes = Planes(
+        sensor=FlatSurface(placement.centers[fields], normal),
+        emitter=FlatSurface(placement.exit_pupils.point[fields] if modelled.from_exit_pupil else rays.point, normal),
+    )
+    found = streaks(rays, edges_of(lens), planes, k0, modelled)
+    drawn = [_draw(lens, one, window) for one in psfs]
+    points = np.array([drawn[number].points for number in owners])
+    parts = intensities(found, points).reshape(len(rings), AZIMUTHS, -1, POINTS)
+
+    wrong, worst = np.zeros((len(psfs), POINTS)), [(0.0, tuple[int, ...]())] * len(psfs)
+    for number, ring, part, other in zip(owners, rings, parts, found.other.reshape(parts.shape[:-1])):
+        beam = psfs[number].beam
+        if may_fold(lens, int(ring.limiter.min())):
+            folded = folded_streaks(lens, beam, ring, FlatSurface(placement.centers[beam.key.field], normal))
+            part = np.hstack([part, intensities(folded, drawn[number].points[None])])
+            other = np.hstack([other, folded.other])
+        wrong[number] += part.sum((0, 1), dtype=float) * beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
+        by_streak = part.sum(2, dtype=float)
+        azimuth, streak = np.unravel_index(by_streak.argmax(), by_streak.shape)
+        blamed = {int(ring.limiter[azimuth]), int(other[azimuth, streak])}
+        worst[number] = max(worst[number], (float(by_streak[:, streak].sum()), tuple(sorted(blamed))))
+    squares = (np.mean(4 * light + light**2 / one.values) * one.weight for light, one in zip(wrong, drawn))
+    return [(over_the_truth(np.sqrt(square)), surfaces) for square, (_, surfaces) in zip(squares, worst)]
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """Some points of a PSF, drawn by their brightness."""
+
+    points: np.ndarray  # on the plane through the window's centre that faces the exit pupil
+    values: np.ndarray
+    weight: float  # Σ psf / Σ psf²
+
+
+def _draw(lens: PlacedLens, lit: Lit, window: Window) -> _Drawn:
+    placement, beam, values = lens.placement, lit.beam, lit.psf.ravel().astype(float)
     running = np.cumsum(values)
     if not running[-1] > 0:
-        return 0.0, ()
+        return _Drawn(np.zeros((POINTS, 2)), np.ones(POINTS), 0.0)
     picks = np.searchsorted(running, _SHARES * running[-1])
-    rows, columns = np.divmod(picks, psf.shape[1])
-    plane = FlatSurface(placement.centers[beam.key.field], placement.exit_pupils.normal[beam.key.field])
-    in_space = (
-        plane.point + np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.sensor.axes[:2]
-    )
-    on_plane = plane.crossing(in_space, beam.direction @ beam.power / beam.power.sum())
-    points = np.nan_to_num(on_plane - plane.point) @ turned_towards(plane.normal)[:2].T
-
-    brightness = beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
-    wrong, worst, edges = np.zeros(POINTS), (0.0, tuple[int, ...]()), edges_of(lens)
-    all_found = [(rays, streaks(rays, edges, beam.k0, plane, modelled)) for rays in rings]
-    all_found += [(rays, folded_streaks(lens, beam, rays, plane)) for rays in rings if may_fold(lens, rays)]
-    for rays, found in all_found:
-        parts = intensities(found, points) * brightness
-        wrong += parts.sum((1, 2))
-        by_streak = parts.sum(0)
-        azimuth, streak = np.unravel_index(by_streak.argmax(), by_streak.shape)
-        blamed = {int(rays.limiter[azimuth]), int(found.other[azimuth, streak])}
-        worst = max(worst, (float(by_streak[:, streak].sum()), tuple(sorted(blamed))))
-    squares = np.mean(4 * wrong + wrong**2 / values[picks]) * running[-1]
-    return over_the_truth(np.sqrt(squares / (values @ values))), worst[1]
+    rows, columns = np.divmod(picks, lit.psf.shape[1])
+    plane = FlatSurface(np.zeros(3), placement.exit_pupils.normal[0])
+    in_space = np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.sensor.axes[:2]
+    on_plane = np.nan_to_num(plane.crossing(in_space, unit(beam.direction @ beam.area)))
+    return _Drawn(on_plane @ turned_towards(plane.normal)[:2].T, values[picks], running[-1] / (values @ values))
 
 
 def as_omission(size: float, surfaces: tuple[int, ...], remedy: str) -> Omission:

@@ -17,8 +17,8 @@ SINES = np.outer([-1, 1], np.geomspace(0.01, 1.6, 96))  # × the index; [inwards
 LEAST_SINE = 0.01
 
 
-def may_fold(lens: PlacedLens, rays: RimRays) -> bool:
-    later = slice(int(rays.limiter.min()) + 1, None)
+def may_fold(lens: PlacedLens, limiter: int) -> bool:
+    later = slice(limiter + 1, None)
     each = zip(lens.spec.surfaces[later], lens.compiled.prescription.radii[later])
     return lens.spec.meshed or any(one.curvature and abs(one.curvature) * radius > STEEP for one, radius in each)
 

@@ -7,6 +7,7 @@ Both are per unit of launch coordinate: a shift of 1 mm, and a slope of 1 for a 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +35,8 @@ class Neighbour:
 
 @dataclass(frozen=True, kw_only=True)
 class RimRays:
-    """Round the outer or the inner edge of one beam. Arrays are [azimuth, …]."""
+    """Round the outer or the inner edge of one beam, or of several one after another. Arrays are [azimuth, …]."""
 
-    is_inner: bool
     launch: np.ndarray  # [2]
     radius: np.ndarray  # at launch
     push: np.ndarray  # [2]: the momentum on the limiter that gives the pushed neighbour
@@ -48,6 +48,15 @@ class RimRays:
     direction: np.ndarray
     shifted: Neighbour  # towards the dark side
     pushed: Neighbour
+
+    @staticmethod
+    def joined(rings: "list[RimRays]") -> "RimRays":
+        def join(parts: list[Any]) -> Any:
+            if isinstance(parts[0], np.ndarray):
+                return np.concatenate(parts)
+            return type(parts[0])(**{name: join([vars(one)[name] for one in parts]) for name in vars(parts[0])})
+
+        return rings[0] if len(rings) == 1 else join(rings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +144,6 @@ def _trace(lens: PlacedLens, beams: Sequence[SurveyedBeam], rings: list[_Ring]) 
     for number, ring in enumerate(rings):
         mine = slice(number * AZIMUTHS, (number + 1) * AZIMUTHS)
         rays = RimRays(
-            is_inner=ring.is_inner,
             launch=ring.launch,
             push=push[mine],
             radius=np.maximum(ring.radius, 1e-9),

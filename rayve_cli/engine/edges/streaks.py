@@ -16,6 +16,7 @@ from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
 TURN = 2 * np.pi / AZIMUTHS
 TINY = 1e-30
 NEVER = 1e30
+FAR = 1e9  # so that squares and quotients stay within Float32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +33,17 @@ class Edges:
 class Modelled:
     """What a simulation did about the edges."""
 
-    emitter: FlatSurface | None  # where they all diffract; None for the last surface
+    from_exit_pupil: bool  # they all diffract there; else on the last surface
     stations: frozenset[int] = frozenset()  # or else: the surfaces whose edges cut a wave,
     radians: float = 0.0  # which was followed up to so many radians over the beam's radius
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planes:
+    """Each has a point for each azimuth, and one normal."""
+
+    sensor: FlatSurface
+    emitter: FlatSurface
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,15 +88,21 @@ class _Crossings:
     lever: np.ndarray
 
 
+def _turned(values: np.ndarray, steps: int) -> np.ndarray:
+    """Those of the azimuth so many steps on, in each ring."""
+    rings = values.reshape(-1, AZIMUTHS, *values.shape[1:])
+    return np.asarray(rings[:, (np.arange(AZIMUTHS) + steps) % AZIMUTHS].reshape(values.shape))
+
+
 def _length(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(np.hypot(vectors[..., 0], vectors[..., 1]))
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("...c,...c->...", first, second))
+    return np.asarray(first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1])
 
 
-def _crossings(rays: RimRays, edges: Edges, k0: float) -> _Crossings:
+def _crossings(rays: RimRays, edges: Edges, k0: np.ndarray) -> _Crossings:
     hit, shifted, pushed = (part[:, edges.surface] for part in (rays.hits, rays.shifted.hits, rays.pushed.hits))
     # One of the two vanishes at a focus, and the other on an image of the limiter.
     weight = np.where(_dot(shifted, pushed) < 0, -1, 1) / (k0 * rays.radius[:, None] ** 2)
@@ -108,15 +123,14 @@ def _crossings(rays: RimRays, edges: Edges, k0: float) -> _Crossings:
         surface=np.repeat(edges.surface, 2),
         radius=np.repeat(edges.radius, 2),
         exists=np.repeat(exists, 2, axis=1),
-        gap=gaps.reshape(AZIMUTHS, -1),
+        gap=gaps.reshape(len(hit), -1),
         growth=np.repeat(np.maximum(np.abs(_dot(shifted, along)), 1e-9), 2, axis=1),
         lever=np.repeat(np.where(np.abs(lever) < 1e-12, 1e-12, lever), 2, axis=1),
     )
 
 
-def _on_plane(rays: RimRays, plane: FlatSurface | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_plane(rays: RimRays, plane: FlatSurface) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[azimuth, 2]: the rays from the plane's point, and their shifted and pushed neighbours from them."""
-    plane = plane or FlatSurface(rays.point, unit(rays.direction.mean(0)))
     distance = np.nan_to_num(plane.distance(rays.point, rays.direction))[:, None]
     closing = np.maximum(rays.direction @ plane.normal, 1e-3)[:, None]
     axes = turned_towards(plane.normal)[:2].T
@@ -128,9 +142,9 @@ def _on_plane(rays: RimRays, plane: FlatSurface | None) -> tuple[np.ndarray, np.
     return (rays.point + distance * rays.direction - plane.point) @ axes, offset(rays.shifted), offset(rays.pushed)
 
 
-def streaks(rays: RimRays, edges: Edges, k0: float, sensor: FlatSurface, modelled: Modelled) -> Streaks:
-    """For light of intensity 1 at launch. Places on `sensor` are from its point."""
-    section = _Section(rays, edges, k0, sensor, modelled)
+def streaks(rays: RimRays, edges: Edges, planes: Planes, k0: np.ndarray, modelled: Modelled) -> Streaks:
+    """For light of intensity 1 at launch. `k0` is [azimuth, 1]. Places on the sensor are from its point."""
+    section = _Section(rays, edges, planes, k0, modelled)
     kinds = [section.own_wave(), section.second_diffraction(), section.earlier_waves()]
     return Streaks(**{name: np.concatenate([vars(one)[name] for one in kinds], axis=1) for name in vars(kinds[0])})
 
@@ -138,10 +152,10 @@ def streaks(rays: RimRays, edges: Edges, k0: float, sensor: FlatSurface, modelle
 class _Section:
     """Across the edge, at each azimuth. Arrays are [azimuth, 1 or crossing, …]."""
 
-    def __init__(self, rays: RimRays, edges: Edges, k0: float, sensor: FlatSurface, modelled: Modelled) -> None:
-        self.rays, self.k0, self.modelled = rays, k0, modelled
-        self.landing, self.per_shift, per_push = (part[:, None] for part in _on_plane(rays, sensor))
-        self.per_frequency = per_push / k0
+    def __init__(self, rays: RimRays, edges: Edges, planes: Planes, k0: np.ndarray, modelled: Modelled) -> None:
+        self.rays, self.k0, self.modelled, self.emitter = rays, k0, modelled, planes.emitter
+        self.landing, self.per_shift, per_push = (part[:, None] for part in _on_plane(rays, planes.sensor))
+        self.per_frequency = per_push / k0[..., None]
         self.radius = rays.radius[:, None]
         self.length = self.radius * TURN * rays.is_sound[:, None]
         self.band = modelled.radians / self.radius
@@ -169,18 +183,23 @@ class _Section:
         bounds = bounds.min(2, keepdims=True)
         nearest = self.met.surface[np.where(blocks, np.abs(self.reach), NEVER).argmin(1)]
         other = np.where(blocks.any(1), nearest, self.rays.limiter)[:, None]
-        misplaced = np.zeros((AZIMUTHS, 1))
+        misplaced = np.zeros(self.radius.shape)
         if self.modelled.stations:
             is_cut = np.isin(self.met.surface, list(self.modelled.stations)) & self.met.exists & self.is_later
-            passed = np.where(is_cut, np.abs(self.reach), NEVER).reshape(AZIMUTHS, -1, 2).max(2).min(1, keepdims=True)
+            passed = (
+                np.where(is_cut, np.abs(self.reach), NEVER)
+                .reshape(len(self.radius), -1, 2)
+                .max(2)
+                .min(1, keepdims=True)
+            )
             bounds = np.where(passed > self.band, np.minimum(bounds, self.band), bounds)
         else:
-            _, shifted, pushed = _on_plane(self.rays, self.modelled.emitter)
+            _, shifted, pushed = _on_plane(self.rays, self.emitter)
             misplaced = (_dot(pushed, shifted) / (_dot(shifted, shifted) + TINY))[:, None]
 
         as_modelled = self.per_frequency - self.per_shift * (misplaced / self.k0)[..., None]
         heading = np.concatenate([self.per_frequency, as_modelled, self.per_frequency], axis=1)
-        never = np.full((AZIMUTHS, 2), NEVER)
+        never = np.full((len(self.radius), 2), NEVER)
         return Streaks.of(
             start=self.landing,
             heading=heading,
@@ -202,8 +221,8 @@ class _Section:
         from_earlier = met.radius / self.radius * spread / (met.gap**2 + spread * met.growth)
         # Where the gap varies along the edge, so does the phase, and the light spreads sideways.
         phase = met.gap**2 / (2 * spread * np.maximum(met.growth, spread / self.radius**2)) * met.exists
-        change = np.abs(phase - np.roll(phase, 1, axis=0))
-        widening = 1 + np.maximum(change, np.roll(change, -1, axis=0)) / TURN
+        change = np.abs(phase - _turned(phase, -1))
+        widening = 1 + np.maximum(change, _turned(change, 1)) / TURN
         return Streaks.of(
             start=self.landing + self.per_frequency * self.frequency[..., None],
             heading=heading,
@@ -232,22 +251,27 @@ class _Section:
 
 
 def intensities(found: Streaks, points: np.ndarray) -> np.ndarray:
-    """[point, azimuth, streak]: of the wrong light, at `points` [point, 2]."""
+    """[azimuth, streak, point]: of the wrong light, at `points` [ring, point, 2]."""
     speed = _length(found.heading) + TINY
     along = found.heading / speed[..., None]
     across = along[..., ::-1] * [-1, 1]
     # Each streak stands for those between it and the next azimuth's, so it is at least as wide as their spacing.
-    middle = points.mean(0)
-    offset = _dot(found.start - middle, across)
-    sign = np.where(_dot(along, np.roll(along, 1, axis=0)) < 0, -1, 1)
-    apart = np.abs(offset - sign * np.roll(offset, 1, axis=0))
-    apart = np.minimum(apart, np.roll(apart, -1, axis=0))
-    turning = np.minimum(np.abs(_dot(across, np.roll(along, 1, axis=0))), TURN)
+    middle = points.mean(1, keepdims=True)
+    start, points = found.start - np.repeat(middle, AZIMUTHS, axis=0), np.repeat(points - middle, AZIMUTHS, axis=0)
+    offset, before = _dot(start, across), _turned(along, -1)
+    apart = np.abs(offset - np.where(_dot(along, before) < 0, -1, 1) * _turned(offset, -1))
+    least_width = found.blur**2 + (np.minimum(apart, _turned(apart, 1)) / 2) ** 2
+    turning = np.minimum(np.abs(_dot(across, before)), TURN) / 2
 
-    lengthwise, sideways = (np.tensordot(points - middle, axis, (1, 2)) for axis in (along, across))
-    width = found.blur**2 + (apart / 2) ** 2 + TINY + (lengthwise * (turning / 2)) ** 2
-    t = (lengthwise - _dot(found.start - middle, along)) / speed
-    softened = t * t + found.core**2
-    wrong = np.where((t > found.least) & (t < found.most), np.minimum(found.lag * softened, 1) ** 2, 1)
-    profile = np.exp(np.maximum((sideways - offset) ** 2 / width * -0.5, -50)) / np.sqrt(2 * np.pi * width)
-    return np.asarray(found.strength / speed * wrong / softened * profile)
+    def single(values: np.ndarray, least: float = -FAR) -> np.ndarray:
+        return np.clip(values, least, FAR).astype(np.float32)[..., None]
+
+    places = points.transpose(0, 2, 1).astype(np.float32)
+    lengthwise, sideways = (axis.astype(np.float32) @ places for axis in (along, across))
+    width = single(least_width, 1 / FAR**2) + (lengthwise * single(turning)) ** 2
+    profile = np.exp(np.maximum((sideways - single(offset)) ** 2 / width * -0.5, -30)) / np.sqrt(width)
+    t = np.clip((lengthwise - single(_dot(start, along))) * single(1 / speed), -FAR, FAR)
+    softened = t * t + single(found.core, 1 / FAR) ** 2
+    is_right = (found.least < found.most)[..., None] & (t >= single(found.least)) & (t <= single(found.most))
+    wrong = np.where(is_right, np.minimum(single(found.lag) * softened, 1) ** 2, 1)
+    return np.asarray(single(found.strength / speed / np.sqrt(2 * np.pi)) * wrong / softened * profile)

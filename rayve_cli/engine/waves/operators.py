@@ -52,9 +52,9 @@ class Edged:
 
 
 def _band_limited_step() -> tuple[np.ndarray, np.ndarray]:
-    """The integral of a windowed sinc. Its spectrum is a sharp edge's up to 0.7 of the Nyquist frequency, within 1%."""
+    """The integral of a windowed sinc. Its spectrum is a sharp edge's up to 0.64 of the Nyquist frequency, to 3e-4."""
     cells = np.linspace(-EDGE_CELLS, EDGE_CELLS, 513)
-    kernel = np.sinc(cells) * np.i0(4.5 * np.sqrt(1 - (cells / EDGE_CELLS) ** 2))
+    kernel = np.sinc(cells) * np.i0(7 * np.sqrt(1 - (cells / EDGE_CELLS) ** 2))
     step = np.append(0, np.cumsum(kernel[1:] + kernel[:-1]))
     return cells, step / step[-1]
 

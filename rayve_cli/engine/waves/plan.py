@@ -26,11 +26,11 @@ LEADING_LIMIT = 8  # beam radii: the most of an unbounded incident wave that is 
 # In Fresnel lengths √(λd): how far a sharp edge blurs; and the clearance and the width of a fade that acts as no edge.
 BLUR, CLEARANCE, FADE = 2.0, 1.5, 3.0
 LEAST_FADE = 0.11  # of the rest of the grid's radius
-EDGE_CELLS = 4  # to each side of an edge, over which it is band-limited
+EDGE_CELLS = 6  # to each side of an edge, over which it is band-limited
 
 # Samples for each period of the highest frequency: of a product with an edge, and of one that is only summed.
 SHARP_SAMPLING, SMOOTH_SAMPLING = 2.4, 1.2
-RADIUS_CELLS, SHADOW_CELLS = 24, 3  # at least, over the radius of the light and of an obscuration
+RADIUS_CELLS, SHADOW_CELLS = 24, 6  # at least, over the radius of the light and of an obscuration
 
 MOST_EXIT_RADIANS = 3000  # over the radius of the plane that radiates; with more, the wave radiates from farther back
 NEAREST_EXIT = 100  # wavelengths from the sensor, for a plane that is no surface

@@ -85,6 +85,10 @@ class Surface(Model):
         return None
 
     @property
+    def is_conic(self) -> bool:
+        return not (any(self.even_terms) or self.relief or self.departure())
+
+    @property
     def thin_power(self) -> float:
         """Per mm, of an ideal lens that lies on the surface."""
         return 0.0

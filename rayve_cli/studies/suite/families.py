@@ -12,7 +12,7 @@ from rayve_cli import load_lens, simulate
 from rayve_cli.results.result import Result
 from rayve_cli.studies.suite.balls import Ball
 from rayve_cli.studies.suite.doe_pairs import DoePair
-from rayve_cli.studies.suite.gratings import Grating
+from rayve_cli.studies.suite.gratings import EtchedGrating
 from rayve_cli.studies.suite.trains import Train
 
 TIMES_STATED, FLOOR = 2, 5e-4  # the promise: the true error is at most so many times the stated one, plus so much
@@ -62,7 +62,7 @@ def ball(seed: int, folder: Path) -> Trial:
 
 
 def grating(seed: int, folder: Path) -> Trial:
-    drawn = Grating.drawn(seed)
+    drawn = EtchedGrating.drawn(seed)
     order, peak = drawn.solved()
     result = _simulated(drawn.lens_data(order, folder), folder)
     middle = len(result.x) // 2

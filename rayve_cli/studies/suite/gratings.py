@@ -17,7 +17,7 @@ FAR = 30  # the sensor is so many times width²/λ away
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grating:
+class EtchedGrating:
     """Its grooves run along y."""
 
     kind: str
@@ -30,10 +30,10 @@ class Grating:
     pick: float  # in [0, 1): chooses the order
 
     @staticmethod
-    def drawn(seed: int, longest: float = 30) -> "Grating":
+    def drawn(seed: int, longest: float = 30) -> "EtchedGrating":
         random = np.random.default_rng(seed)
         kind = KINDS[seed % len(KINDS)]
-        return Grating(
+        return EtchedGrating(
             kind=kind,
             period=float(np.exp(random.uniform(np.log(5), np.log(longest)))),
             waves=random.uniform(0.1, 1.5) if kind in SMOOTH_KINDS else random.uniform(0.7, 1.2),

@@ -1,6 +1,6 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, jobs and files; the default is speed and peers. Each benchmark prints rows of
+The groups are speed, peers, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
 work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
@@ -12,9 +12,16 @@ import against_peers
 import designs
 import public_files
 import speed
+import stated_error
 from measure import missed
 
-GROUPS = {"speed": speed.ALL, "peers": against_peers.ALL, "jobs": designs.ALL, "files": public_files.ALL}
+GROUPS = {
+    "speed": speed.ALL,
+    "peers": against_peers.ALL,
+    "jobs": designs.ALL,
+    "files": public_files.ALL,
+    "errors": stated_error.ALL,
+}
 
 
 def main() -> None:

@@ -1,7 +1,5 @@
 """Refracting lenses, against closed forms and an independent simulator."""
 
-import re
-
 import numpy as np
 import pytest
 import reference
@@ -41,17 +39,19 @@ def data_of(surfaces, stop, radius, degrees, pitch):
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_complex_field_matches_an_independent_simulator(load, name):
     surfaces, stop, radius, degrees, pitch, foci = SYSTEMS[name]
-    result = rayve_cli.simulate(load(data_of(surfaces, stop, radius, degrees, pitch)))
+    as_it_does = f"surfaces.{stop}.propagation=rays"  # from the exit pupil
+    result = rayve_cli.simulate(load(data_of(surfaces, stop, radius, degrees, pitch), as_it_does))
     expected, center = reference.field(surfaces, stop, radius, GREEN, degrees, result.x, foci, rings=32)
     assert result.center[0] == pytest.approx(center, abs=1e-8)
     assert error(result.E, expected) < 2e-3
 
 
-def test_poorly_imaged_rim_gives_a_warning_of_the_right_size(load):
+def test_poorly_imaged_rim_is_stated_as_rays_and_followed_by_default(load):
     data = data_of(RELAY, 0, 0.7, 1, 3e-3)
-    rays, wave = (rayve_cli.simulate(load(data, f"surfaces.0.propagation={way}")) for way in ("auto", "wave"))
-    stated = float(re.search(r"off by about ([0-9.]+)", rays.warnings[0])[1])
-    assert stated / 3 < error(rays.psf, wave.psf) < 2 * stated
+    rays, auto = (rayve_cli.simulate(load(data, f"surfaces.0.propagation={way}")) for way in ("rays", "auto"))
+    assert rays.stated_error / 3 < error(rays.psf, auto.psf) < 2 * rays.stated_error
+    assert rays.causes[0, 0] == "edge of surface 0" and "edge of surface 0" in rays.warnings[-1]
+    assert auto.propagation[0] == "wave" and auto.stated_error < rays.stated_error / 5
 
 
 def test_plane_exactly_at_an_inner_focus_changes_nothing(load):

@@ -43,3 +43,10 @@ def test_a_binary_ply_may_have_a_comment_in_a_code_page():
 def test_a_malformed_mesh_is_called_so(name, text):
     with pytest.raises(ValueError, match="not a well-formed"):
         triangles(name, text.encode())
+
+
+def test_stl_reads_as_text_and_as_binary_with_a_misleading_header():
+    binary = b"solid part".ljust(80) + BOX.export(file_type="stl")[80:]
+    text = BOX.export(file_type="stl_ascii")
+    for contents in (binary, *(save(text) for save in SAVED.values())):
+        np.testing.assert_array_equal(triangles("a.STL", contents), BOX.triangles)

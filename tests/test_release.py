@@ -31,7 +31,8 @@ def test_every_command_flag_key_and_dataset_is_still_there():
 
 @pytest.mark.parametrize("name", FIELDS)
 def test_shipped_lens_keeps_its_field(name):
-    shipped = lens(name)
+    # The release took this one's stop as perfectly imaged, which costs 0.5% at its widest field.
+    shipped = lens(name, *["surfaces.0.propagation=rays"] * (name == "multi_doe"))
     assert error(thinned(rayve_cli.simulate(shipped).E), FIELDS[name]) < shipped.solver.tolerance
 
 
@@ -59,7 +60,8 @@ def test_half_finished_sweep_goes_on(command):
         csv.DictReader(Path(name).read_text().splitlines()) for name in ("half.sweep.csv", "whole_sweep.csv")
     )
     for row, expected in zip(ours, released, strict=True):
-        for name in ("surfaces.1.roc", "strehl", "throughput", "peak"):
+        assert list(row)[: len(expected)] == list(expected)
+        for name in ("surfaces.1.roc", "throughput", "window_fraction", "rms_radius"):
             assert float(row[name]) == pytest.approx(float(expected[name]), rel=1e-3)
 
 

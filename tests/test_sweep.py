@@ -56,7 +56,8 @@ def test_each_point_of_a_grid_equals_a_separate_simulation(command):
             < 1e-7
         )
     rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
-    assert [float(row["strehl"]) for row in rows] == pytest.approx(read("s.h5", "metrics/strehl").ravel())
+    assert [float(row["strehl"]) for row in rows] == pytest.approx(read("s.h5", "metrics/strehl").ravel(), nan_ok=True)
+    assert [float(row["model_error"]) for row in rows] == pytest.approx(read("s.h5", "metrics/model_error").ravel())
     assert Path("s.png").exists()
 
 

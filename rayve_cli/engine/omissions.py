@@ -11,6 +11,7 @@ from rayve_cli.engine.edges.bound import negligible_edges
 from rayve_cli.engine.edges.estimate import Lit, as_omission, edge_errors
 from rayve_cli.engine.edges.rim_rays import RimRays, rim_rays
 from rayve_cli.engine.edges.streaks import Modelled
+from rayve_cli.engine.edges.stretches import uncancelled_amplitude
 from rayve_cli.engine.lens.facets import facet_error, lit_facets
 from rayve_cli.engine.physics.layout import STEP
 from rayve_cli.engine.refinement import Solved
@@ -33,7 +34,7 @@ def with_omissions(psfs: list[Solved], window: Window) -> list[Solved]:
         lit = [Lit(psfs[number].brightest, its, psfs[number].intensity) for number, its in zip(some, rings)]
         for number, (outer, *_), found in zip(some, rings, edge_errors(lens, lit, _modelled(psfs[0]), window)):
             one = psfs[number]
-            at_rims[number] = [_edges(one, *found), *_thin_elements(one, outer, window), *_facets(one, outer)]
+            at_rims[number] = [_edges(one, outer, *found), *_thin_elements(one, outer, window), *_facets(one, outer)]
     return [replace(one, omissions=(*at_rims[number], *_others(one))) for number, one in enumerate(psfs)]
 
 
@@ -72,12 +73,14 @@ def _others(solved: Solved) -> list[Omission]:
     return found
 
 
-def _edges(solved: Solved, size: float, surfaces: tuple[int, ...]) -> Omission:
+def _edges(solved: Solved, rim: RimRays, size: float, surfaces: tuple[int, ...]) -> Omission:
     lens, followed, spec = solved.lens, solved.followed, solved.lens.spec
     if followed:
         size += followed.mask_error
         remedy = "a smaller window or a lower `tolerance` follows their waves further"
     elif spec.solver.currents == "all":
+        psf = solved.intensity.astype(float)
+        size += 2 * uncancelled_amplitude(lens, solved.brightest, rim) * np.sqrt(psf.sum() / (np.vdot(psf, psf) or 1))
         return Omission(size, "`currents: all`", "with the default `currents`, each edge diffracts where it is")
     elif lens.compiled.analysis.with_edge_waves():
         remedy = "their waves were not followed here; try a smaller window, or `propagation: wave` on the stop"

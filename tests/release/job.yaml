@@ -1,6 +1,7 @@
 lens: lens.yaml
 set:
   source: {angles: [[0, 0], [3, 60]], polarization: x}
+  sensor.pixels: 24
   surfaces.2.phase: {model: pixels, shape: [8, 8], size: 1.4}
 variables:
   - {path: surfaces.1.roc, min: 4, max: 6}

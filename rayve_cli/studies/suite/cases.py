@@ -1,4 +1,4 @@
-"""The cases. Every expected value is a closed form or an integral from `references`."""
+"""The cases. Every expected value is a closed form or an integral from `references` or `families`."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from rayve_cli.errors import InputError
 from rayve_cli.results.result import Result
 from rayve_cli.studies.suite import references
 from rayve_cli.studies.suite.bench import Bench
+from rayve_cli.studies.suite.families import FAMILIES
 
 GREEN = 0.55e-3
 # The lossless singlet's peak: (πa²/λf)², less 0.3% for its spherical aberration.
@@ -162,6 +163,29 @@ def screen_settings(bench: Bench, maps: list[np.ndarray], between: float) -> lis
     return [surfaces, bench.map_setting(0, maps[0], 2.0), bench.map_setting(2, maps[1], 2.0)]
 
 
+def _family(bench: Bench, name: str, seeds: tuple[int, ...]) -> None:
+    for seed in seeds:
+        trial = FAMILIES[name](seed, bench.scratch)
+        figure, allowed = f"seed {seed}, stating {100 * trial.stated:.2g}%, error in %", f"≤ {100 * trial.allowed:.2g}"
+        bench.record(figure, 100 * trial.true, allowed, trial.true <= trial.allowed, "%")
+
+
+def trains(bench: Bench) -> None:
+    _family(bench, "train", (0, 5, 6, 9, 11, 21))
+
+
+def doe_pairs(bench: Bench) -> None:
+    _family(bench, "doe_pair", (2, 4))
+
+
+def balls(bench: Bench) -> None:
+    _family(bench, "ball", (0, 2, 11))
+
+
+def real_gratings(bench: Bench) -> None:
+    _family(bench, "grating", (3, 11, 20, 24, 32))
+
+
 CASES: dict[str, Callable[[Bench], None]] = {
     case.__name__: case
     for case in (
@@ -179,5 +203,9 @@ CASES: dict[str, Callable[[Bench], None]] = {
         density,
         pinhole,
         screens,
+        trains,
+        doe_pairs,
+        balls,
+        real_gratings,
     )
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rayve_cli import load_lens, simulate
 from rayve_cli.results.result import Result
@@ -63,7 +64,8 @@ def ball(seed: int, folder: Path) -> Trial:
 
 def grating(seed: int, folder: Path) -> Trial:
     drawn = EtchedGrating.drawn(seed)
-    order, peak = drawn.solved()
+    with threadpool_limits(1):  # its many small products are slower on several threads
+        order, peak = drawn.solved()
     result = _simulated(drawn.lens_data(order, folder), folder)
     middle = len(result.x) // 2
     return _trial(result, result.psf[0, 0, middle, middle], peak)

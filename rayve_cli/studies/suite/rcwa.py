@@ -35,11 +35,10 @@ def transmitted(
         rates, fields, partners = _modes(eps, along, is_te)
         across = np.exp(-2j * np.pi * rates * (top - bottom))
         loaded = admittance @ fields
-        echo = across[:, None] * linalg.solve(partners + loaded, partners - loaded)
+        reflection = linalg.solve(partners + loaded, partners - loaded)
+        echo = across[:, None] * reflection
         start = linalg.inv(fields @ (unit + echo * across))
-        onward = (
-            onward @ fields @ (np.diag(across) + linalg.solve(partners + loaded, partners - loaded) * across) @ start
-        )
+        onward = onward @ fields @ ((unit + reflection) * across) @ start
         admittance = partners @ (unit - echo * across) @ start
     at_entrance = linalg.solve(admittance + np.diag(normal[0]), 2 * normal[0] * (orders == 0))
     return orders, np.abs(onward @ at_entrance) ** 2 * normal[1].real / normal[0][reach].real

@@ -105,6 +105,9 @@ def test_table_reads_the_same_however_it_is_saved(name):
         ("1,2,3\n4,n/a,6\n", 'line 2, column 2: "n/a" is not a number'),
         ("1,200;3\n4;5,000\n", "may mark decimals or thousands"),
         ("0,1,2,3\n" + table(","), "looks like the columns' numbers"),
+        (",7,1\n4,5,6\n9,2,3\n", "line 1, column 1: the cell is empty"),
+        ("#DIV/0!,2,3\n4,5,6\n7,8,9\n", '"#DIV/0!" is not a number'),
+        ("about 1,2,3\n4,5,6\n7,8,9\n", '"about 1" is not a number'),
         ("only words\n", "no numbers"),
     ],
 )

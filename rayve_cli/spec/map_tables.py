@@ -9,7 +9,7 @@ import numpy as np
 
 from rayve_cli.spec.text import as_text
 
-COMMENT = re.compile(r'\s*"?(#|%|//|sep=)')
+COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)')  # but not a spreadsheet's #N/A or #DIV/0!
 NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -62,18 +62,27 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _without_labels(lines: list[Line]) -> list[Line]:
-    def is_words(cells: list[str]) -> bool:
-        return not any(map(NUMBER.fullmatch, cells))
+    """A line with one bad cell among numbers is no label, and stays to be refused."""
+    width = len(lines[len(lines) // 2][1])
 
-    def is_title(cells: list[str]) -> bool:
-        return bool(cells[:1] and cells[0] and not NUMBER.fullmatch(cells[0]) and re.search("[A-Za-z]{2}", cells[0]))
+    def is_heading(cells: list[str]) -> bool:
+        is_number = [bool(NUMBER.fullmatch(cell)) for cell in cells]
+        return not any(is_number) or (len(cells) != width and not is_number[0] and sum(is_number) < width - 1)
 
     has_row_labels = False
-    while lines and (is_words(lines[0][1]) or is_title(lines[0][1])):
-        has_row_labels, lines = lines[0][1][:1] == [""], lines[1:]
-    if len(lines) > 1 and not lines[0][1][0] and lines[1][1][:1] != [""]:  # an empty corner
-        has_row_labels, lines = True, lines[1:]
+    while lines and is_heading(lines[0][1]):
+        has_row_labels, lines = len(lines[0][1]) == width and not lines[0][1][0], lines[1:]
+    if len(lines) > 1 and not lines[0][1][0] and _are_evenly_spaced(lines[0][1][1:]):  # beside an empty corner
+        has_row_labels = _are_evenly_spaced([cells[0] for _, cells in lines[1:]])
+        lines = lines[has_row_labels:]
     return [(number, cells[1:]) for number, cells in lines] if has_row_labels else lines
+
+
+def _are_evenly_spaced(cells: list[str]) -> bool:
+    if len(cells) < 2 or not all(map(NUMBER.fullmatch, cells)):
+        return False
+    steps = np.diff(_numbers(0, cells))
+    return bool(steps[0] and np.allclose(steps, steps[0], rtol=0.01))
 
 
 def _check_commas(lines: list[Line]) -> None:

@@ -51,6 +51,39 @@ def test_wave_gives_the_field_of_llvm(emulator):
     assert "wave" in str(read("gpu.h5", "propagation"))
 
 
+def test_far_legs_give_the_field_of_llvm(emulator):
+    irises = [{"type": "Aperture", "r": radius, "d_next": 500} for radius in (0.2, 0.3)]
+    Path("lens.json").write_text(json.dumps({"surfaces": irises, "sensor": {"pixels": 9, "pitch": 0.2}}))
+    assert_same_field(emulator, "lens.json", "solver.tolerance=0.01")
+    assert "wave" in str(read("gpu.h5", "propagation"))
+
+
+def test_rectangular_stepped_map_gives_the_field_of_llvm(emulator):
+    np.save("map.npy", np.random.default_rng(0).integers(0, 2, (6, 8)) * np.pi)
+    screen = f"surfaces.0.phase={{model: pixels, size: [1.6, 1.2], file: '{Path('map.npy').resolve()}'}}"
+    assert_same_field(emulator, lens_file("singlet"), screen, "sensor.pixels=12", "solver.tolerance=0.05")
+
+
+def test_evanescent_light_gives_the_field_of_llvm(emulator):
+    objective = {"type": "ThinLens", "f": 1.3, "r": 4.5, "mat2": 1.518, "d_next": 1.9733}
+    surfaces = [
+        {"type": "Plane", "mat2": 1.518, "d_next": 0.1},
+        objective,
+        {"type": "Plane", "mat2": 1.333, "d_next": 1e-4},
+    ]
+    Path("lens.json").write_text(json.dumps({"surfaces": surfaces, "sensor": {"pixels": 9, "pitch": 6e-5}}))
+    assert_same_field(emulator, "lens.json", "solver.tolerance=0.02")
+
+
+def test_meshed_ball_gives_the_field_and_the_model_error_of_llvm(emulator):
+    trimesh.creation.icosphere(4).export("ball.ply")
+    ball = {"type": "Mesh", "file": "ball.ply", "inside": 1.5, "d_next": 1.5}
+    surfaces = [{"type": "Aperture", "r": 0.1, "d_next": 1.2}, ball]
+    Path("lens.json").write_text(json.dumps({"surfaces": surfaces, "sensor": {"pixels": 8, "pitch": 0.002}}))
+    assert_same_field(emulator, "lens.json", "solver.density=0.2")
+    assert error(*(read(name, "metrics/model_error") for name in ("gpu.h5", "cpu.h5"))) < 0.01
+
+
 def test_textured_mesh_gives_the_field_of_llvm(emulator):
     trimesh.creation.box(bounds=[[-1, -1, 0.1], [1, 1, 0.2]]).export("slab.obj")
     np.save("eps.npy", np.tile(np.linspace(2.25, 2.26, 8) - 1e-4j, (2, 1)))

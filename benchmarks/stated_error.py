@@ -11,7 +11,7 @@ from measure import ROOT, row
 from rayve_cli.errors import InputError
 from rayve_cli.studies.suite.families import FAMILIES, FLOOR, TIMES_STATED, Trial
 
-FIRST_SEED = 1000  # the estimates' constants were set on seeds below this
+FIRST_SEED = 2000  # the estimates' constants were set on seeds below this
 COUNTS = {"train": 200, "doe_pair": 40, "ball": 40, "grating": 60}
 LABELS = {
     "train": "trains (Hankel)",

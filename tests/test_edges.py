@@ -61,6 +61,14 @@ def test_iris_imaged_on_the_sensor_is_flat_and_sharp(load):
     assert result.metrics["throughput"] == pytest.approx(1, abs=1e-3)
 
 
+def test_ripple_before_a_decentred_iris_is_followed_as_if_asked(load):
+    ripple = {"model": "grating", "period": 0.1, "profile": "sinusoid", "depth": 2}
+    surfaces = [thin(20, f=40, r=0.3, phase=ripple), {"type": "Aperture", "r": 0.2, "pos_xy": [0.05, 0], "d_next": 20}]
+    data = {"surfaces": surfaces, "sensor": {"pixels": 41, "pitch": 0.015, "center": [0, 0]}}
+    auto, asked = (rayve_cli.simulate(load(data, f"surfaces.0.propagation={way}")) for way in ("auto", "wave"))
+    assert error(auto.psf, asked.psf) < auto.stated_error < 2e-3
+
+
 def test_lyots_coronagraph_leaves_what_babinet_says(load):
     mask, stop = {"type": "Plane", "r_inner": 0.06, "d_next": 100}, {"type": "Aperture", "r": 0.7, "d_next": 100}
     surfaces = [stop | {"r": 1}, thin(100), mask, thin(100), stop, thin(100)]

@@ -52,6 +52,23 @@ def test_window_on_a_ring_has_no_peak(load):
     assert np.isnan(result.metrics["peak"]) and "misses the peak" in result.warnings[0]
 
 
+@pytest.mark.parametrize("period", [0.1, 0.01])  # met whole, and order by order
+@pytest.mark.parametrize(("order", "has_peak"), [(0, True), (1, False), (-1, False)])
+def test_only_the_strongest_order_has_the_peak(load, period, order, has_peak):
+    screen = {"model": "grating", "period": period, "profile": "sinusoid", "depth": 2.4}
+    sensor = {"pixels": 25, "pitch": 0.006, "center": [100 * np.tan(np.arcsin(order * 0.5e-3 / period)), 0]}
+    surfaces = [LENS["surfaces"][0] | {"r": 1, "phase": screen}]
+    result = rayve_cli.simulate(load(LENS | {"surfaces": surfaces, "sensor": sensor}))
+    assert np.isfinite(result.metrics["peak"]) == has_peak
+
+
+@pytest.mark.parametrize(("pixels", "pitch"), [(25, 0.006), (33, 0.006), ([65, 13], 0.01), (65, 0.006)])
+def test_square_opening_has_the_mtf50_of_a_straight_line(load, pixels, pitch):
+    surfaces = [{"type": "ThinLens", "f": 40, "r": 0.3 * np.sqrt(2), "is_square": True, "d_next": 40}]
+    result = rayve_cli.simulate(load({"surfaces": surfaces, "sensor": {"pixels": pixels, "pitch": pitch}}))
+    assert result.metrics["mtf50_x"] == pytest.approx(0.3 / (0.55e-3 * 40), rel=0.015)
+
+
 def test_far_field_of_a_pinhole_has_its_peak_and_width(load):
     data = {"surfaces": [{"type": "Aperture", "r": 0.05, "d_next": 60}], "source": {"wavelengths": [0.6328]}}
     result = rayve_cli.simulate(load(data))

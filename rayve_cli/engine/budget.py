@@ -46,9 +46,9 @@ def _total(sampling: Sampling, rows: np.ndarray) -> np.ndarray:
     if sampling.waves:  # guide rays overfill the beam, so the survey's figures stand in
         leaving += [wave.stray_power for wave in sampling.waves] @ _per_stray_power(sampling)
         total = main.copy()
-        # Diffraction can bring more light through the openings than rays would. That light has entered too.
-        if geometric <= main[BUDGET["entering"]] * ROUNDING:
-            total[BUDGET["entering"]] = max(main[BUDGET["entering"]], leaving[0])
+    # Diffraction can bring more light through the openings than rays would. That light has entered too.
+    if (geometric if sampling.waves else leaving[0]) <= total[BUDGET["entering"]] * ROUNDING:
+        total[BUDGET["entering"]] = max(total[BUDGET["entering"]], leaving[0])
     total[_LEAVING] = leaving
     return np.asarray(total)
 
@@ -70,11 +70,12 @@ def power_budget_back(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradients of `rows`, and of its waves' stray power. That of the main order's efficiency is left out."""
     in_phase, of_total = _total(sampling, rows)[BUDGET["ideal_field"]], np.zeros(BUDGET.width)
+    follows_leaving = budget.entering == budget.leaving
     of_log = 2 * np.nan_to_num(of.ideal_peak * budget.ideal_peak)
     BUDGET.write(
         of_total,
-        entering=of.entering,
-        leaving=of.leaving,
+        entering=0.0 if follows_leaving else of.entering,
+        leaving=of.leaving + of.entering * follows_leaving,
         on_sensor=of.on_sensor,
         ideal_field=of_log * in_phase / (in_phase @ in_phase + 1e-300),
     )

@@ -27,7 +27,6 @@ from rayve_cli.engine.refinement import Solved, wave_levels
 from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_stratified, of_waves, sample
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
 from rayve_cli.optics import structure
-from rayve_cli.optics.analysis import analyze
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.spec.lens import Lens
 
@@ -101,7 +100,7 @@ class DifferentiableLens:
 
     def _set_up(self, spec: Lens) -> Setup:
         first = self._start.lens.compiled
-        analysis = replace(analyze(spec, structures=first.structures), unshadowed=first.unshadowed)
+        analysis = first.analysis.of(spec)
         if self.has_waves and not self._moves:  # the guide rays stay as they are
             return replace(self._start, lens=place(compile_lens(analysis, like=first, same_routes=True)))
         if self._free:  # a rougher map needs more rays

@@ -11,7 +11,6 @@ from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import HostTables, PlacedLens
 from rayve_cli.engine.preparation import Setup
-from rayve_cli.optics.analysis import analyze
 from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.spec.lens import Lens
@@ -22,7 +21,7 @@ SAMPLED_PSFS, SAMPLED_BEAMS = 6, 3  # about so many show how hard a variable mov
 
 def _changed(lens: PlacedLens, spec: Lens) -> PlacedLens:
     """With the same treatments and routes."""
-    analysis = replace(analyze(spec, structures=lens.compiled.structures), unshadowed=lens.compiled.unshadowed)
+    analysis = lens.compiled.analysis.of(spec)
     return place(compile_lens(analysis, like=lens.compiled, same_routes=True))
 
 

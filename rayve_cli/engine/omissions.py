@@ -8,7 +8,7 @@ import numpy as np
 from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.edges.bound import negligible_edges
-from rayve_cli.engine.edges.estimate import Lit, as_omission, edge_errors
+from rayve_cli.engine.edges.estimate import Lit, as_omission, blurred_by_patterns, edge_errors
 from rayve_cli.engine.edges.rim_rays import RimRays, rim_rays
 from rayve_cli.engine.edges.streaks import Modelled
 from rayve_cli.engine.edges.stretches import uncancelled_amplitude
@@ -34,7 +34,11 @@ def with_omissions(psfs: list[Solved], window: Window) -> list[Solved]:
         lit = [Lit(psfs[number].brightest, its, psfs[number].intensity) for number, its in zip(some, rings)]
         for number, (outer, *_), found in zip(some, rings, edge_errors(lens, lit, _modelled(psfs[0]), window)):
             one = psfs[number]
-            at_rims[number] = [_edges(one, outer, *found), *_thin_elements(one, outer, window), *_facets(one, outer)]
+            at_rims[number] = [
+                _edges(one, outer, window, *found),
+                *_thin_elements(one, outer, window),
+                *_facets(one, outer),
+            ]
     return [replace(one, omissions=(*at_rims[number], *_others(one))) for number, one in enumerate(psfs)]
 
 
@@ -73,8 +77,9 @@ def _others(solved: Solved) -> list[Omission]:
     return found
 
 
-def _edges(solved: Solved, rim: RimRays, size: float, surfaces: tuple[int, ...]) -> Omission:
+def _edges(solved: Solved, rim: RimRays, window: Window, size: float, surfaces: tuple[int, ...]) -> Omission:
     lens, followed, spec = solved.lens, solved.followed, solved.lens.spec
+    size += blurred_by_patterns(lens, solved.brightest, window)
     if followed:
         size += followed.mask_error
         remedy = "a smaller window or a lower `tolerance` follows their waves further"
@@ -82,7 +87,7 @@ def _edges(solved: Solved, rim: RimRays, size: float, surfaces: tuple[int, ...])
         psf = solved.intensity.astype(float)
         size += 2 * uncancelled_amplitude(lens, solved.brightest, rim) * np.sqrt(psf.sum() / (np.vdot(psf, psf) or 1))
         return Omission(size, "`currents: all`", "with the default `currents`, each edge diffracts where it is")
-    elif lens.compiled.analysis.with_edge_waves():
+    elif lens.compiled.analysis.allows_edge_waves:
         remedy = "their waves were not followed here; try a smaller window, or `propagation: wave` on the stop"
     else:
         remedy = "their waves are followed only without meshes, ghosts, `density` and `propagation: rays`"
@@ -99,7 +104,10 @@ def _held(solved: Solved, window: Window) -> float:
     """The share of the light that the window holds; for a small window on a sharp peak, that of the peak's order."""
     budget, psf = solved.budget, solved.intensity
     in_window = float(psf.sum(dtype=float)) * window.x.pitch * window.y.pitch / (budget.on_sensor or np.inf)
-    return max(in_window, float(psf.max()) / (budget.ideal_peak or np.inf))
+    traced = sum(
+        solved.lens.compiled.efficiency(beam.key) for beam in solved.psf.beams if not beam.key.route.ghost_steps
+    )
+    return max(in_window * min(traced, 1), float(psf.max()) / (budget.ideal_peak or np.inf))
 
 
 def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omission]:

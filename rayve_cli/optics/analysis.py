@@ -24,18 +24,34 @@ class Analysis:
 
     def with_edge_waves(self) -> "Analysis | None":
         """The same lens with every edge diffracting where it is; None if it cannot be, or the user has said not."""
-        lens, radii = self.prescription.lens, self.prescription.radii
-        edged = [one for one, radius in zip(lens.surfaces, radii) if one.r_inner or np.isfinite(radius)]
-        if not structure.allows_waves(lens) or any(one.propagation == "rays" for one in edged):
+        lens = self.prescription.lens
+        if not self.allows_edge_waves:
             return None
-        if any(one.treatment is Treatment.WAVE for one in self.structures):
+        if self.has_waves:
             return self
         structures = []
         for number, (surface, one) in enumerate(zip(lens.surfaces, self.structures)):
-            is_fine = one.detail.wavenumber or one.stepped or one.treatment is Treatment.RADIATES
-            is_wave = number == lens.stop or (is_fine and surface.propagation == "auto")
-            structures.append(replace(one, treatment=Treatment.WAVE) if is_wave else one)
-        return replace(self, structures=tuple(structures), follows_edges=True)
+            is_fine = one.detail.wavenumber or one.stepped or structure.has_few_ripples(lens, number, one.footprint)
+            structures.append(
+                replace(one, treatment=Treatment.WAVE) if is_fine and surface.propagation == "auto" else one
+            )
+        again = analyze(lens, structures=tuple(structures), arrangement=self.prescription.arrangement)
+        return replace(again, follows_edges=True)
+
+    @property
+    def allows_edge_waves(self) -> bool:
+        lens, radii = self.prescription.lens, self.prescription.radii
+        edged = [one for one, radius in zip(lens.surfaces, radii) if one.r_inner or np.isfinite(radius)]
+        return structure.allows_waves(lens) and not any(one.propagation == "rays" for one in edged)
+
+    @property
+    def has_waves(self) -> bool:
+        return self.follows_edges or any(one.treatment is Treatment.WAVE for one in self.structures)
+
+    def of(self, lens: Lens) -> "Analysis":
+        """Of a changed lens, with the same choices."""
+        changed = analyze(lens, structures=self.structures)
+        return replace(changed, follows_edges=self.follows_edges, unshadowed=self.unshadowed)
 
 
 def analyze(

@@ -41,6 +41,7 @@ class Structure:
     footprint: float  # the widest beam's radius there
     stepped: tuple[str, ...]  # which of relief and phase are flat cells
     at_focus: bool
+    to_go: float  # the free distance over which rays would carry its detail
     ray_error: float  # of the diffraction that rays would leave out after it; at most 1
     warning: str | None
 
@@ -82,13 +83,14 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
     details = [_detail(prescription, n, footprints[n], free) for n in numbers]
     fine = [n for n in numbers if details[n].wavenumber or stepped[n]]
 
+    to_go = {n: _distance_to_go(chiefs, n, fine, limiters) for n in fine}
     errors = []
     for n, surface in enumerate(lens.surfaces):
         is_pinhole = (surface.r_inner or prescription.radii[n]) < PINHOLE_BLURS * blurs[n]
         if stepped[n] or is_pinhole or (blurs[n] and n in fine):
             errors.append(1.0)
         elif n in fine:
-            errors.append(_ray_error(lens, details[n], _distance_to_go(chiefs, n, fine, limiters)))
+            errors.append(_ray_error(lens, details[n], to_go[n]))
         else:
             errors.append(0.0)
 
@@ -98,7 +100,7 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
         treatment, warning = Treatment.RAYS, None
         if n in waves or (waves and n in fine and surface.propagation == "auto"):  # a wave rides on smooth rays only
             treatment = Treatment.WAVE
-        elif n == numbers[-1] and not waves and (n in fine or _has_few_ripples(lens, n, footprints[n])):
+        elif n == numbers[-1] and not waves and (n in fine or has_few_ripples(lens, n, footprints[n])):
             treatment = Treatment.RADIATES
         elif errors[n] > lens.solver.tolerance:
             size = "of order 1" if errors[n] == 1 else f"of about {errors[n]:.1g}"
@@ -109,6 +111,7 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             footprint=footprints[n],
             stepped=stepped[n],
             at_focus=bool(blurs[n]),
+            to_go=to_go.get(n, 0.0),
             ray_error=errors[n],
             warning=warning,
         )
@@ -160,7 +163,7 @@ def _detail(prescription: Prescription, number: int, footprint: float, free: fro
     return total
 
 
-def _has_few_ripples(lens: Lens, number: int, footprint: float) -> bool:
+def has_few_ripples(lens: Lens, number: int, footprint: float) -> bool:
     surface = lens.surfaces[number]
     if not (surface.phase and orders.is_ripple(surface.phase) and surface.propagation == "auto"):
         return False

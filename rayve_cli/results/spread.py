@@ -12,6 +12,8 @@ TABLE_END, TABLE_STEP = 40, 0.01  # of J₁(x)/x; beyond it, two terms of Hankel
 PADDING = 16  # of the line spread, so that the MTF can be interpolated linearly
 TAIL_DOUBT = 0.15  # of the light outside the window, over the cycles of MTF50 across it: how far that may move the MTF
 FLARE_DOUBT = 1.0  # for light whose rays are known, over that
+OUTER_ROWS = 0.6  # of the way from the centroid to the farther border
+ROUND_NARROWNESS = 0.3  # that the rings of a round opening reach in a small window
 ACCURACY = 0.03  # of MTF50
 LEAST_HELD = 0.85  # of the light; with less, where the rest has gone decides MTF50
 
@@ -91,8 +93,8 @@ class Encircled:
         return crossing(radii, -self.at(radii), -share)
 
 
-def _tail(shape: tuple[int, ...], row: float, column: float) -> np.ndarray:
-    """The line spread of an edge's tail, which falls as 1/r³ from a point, outside the window alone. Its whole is 1.
+def _round_tail(shape: tuple[int, ...], row: float, column: float) -> np.ndarray:
+    """The line spread of a round edge's tail, which falls as 1/r³, outside the window alone. Its whole is 1.
 
     It is PADDING times as wide as the window, and starts with the window's columns.
     """
@@ -106,6 +108,23 @@ def _tail(shape: tuple[int, ...], row: float, column: float) -> np.ndarray:
     return np.asarray(line + 8 / size**2) / (line.sum() + 8 / size)  # what lies beyond is spread evenly
 
 
+def _square_tail(share: np.ndarray, row: float, column: float) -> np.ndarray:
+    """The same for straight edges along x and y, whose tails run along the axes and fall as 1/r²."""
+    (height, width), size = share.shape, PADDING * share.shape[1]
+    line = 1 / np.maximum(np.abs((np.arange(size) - column + size / 2) % size - size / 2), 1) ** 2
+    line[:width] = share.sum(0) / share.sum() * (1 / (row + 0.5) + 1 / (height - row - 0.5))
+    return np.asarray(line + 4 / size**2) / (line.sum() + 4 / size)
+
+
+def _squareness(share: np.ndarray, row: float, frequency: float) -> float:
+    """1 if the light in the outer rows is as narrow along x as the whole PSF, and 0 if it is broad."""
+    distances = np.abs(np.arange(len(share)) - row)
+    outer = share[distances >= OUTER_ROWS * distances.max()].sum(0)
+    wave = np.exp(2j * np.pi * frequency * np.arange(share.shape[1]))
+    narrowness = abs(outer @ wave) / (outer.sum() + 1e-300) / 0.5
+    return float(np.clip((narrowness - ROUND_NARROWNESS) / (1 - ROUND_NARROWNESS), 0, 1))
+
+
 def mtf_along_x(
     share: np.ndarray, row: float, column: float, flare: Flare, frequencies: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -117,11 +136,16 @@ def mtf_along_x(
     columns, shares = flare
     shares = shares * min(1, max(1 - held, 0) / (shares.sum() or 1))
     unknown = 1 - held - shares.sum()
-    line = unknown * _tail(share.shape, row, column)
+    tail = _round_tail(share.shape, row, column)
+    line = unknown * tail
     line += np.bincount(np.rint(columns).astype(int) % len(line), shares, len(line))
     line[: share.shape[1]] += share.sum(0)
     dense, mtf = np.fft.rfftfreq(len(line)), np.abs(np.fft.rfft(line))
-    curve, half = np.interp(frequencies, dense, mtf), crossing(dense, mtf, 0.5)
+    half = crossing(dense, mtf, 0.5)
+    if held >= LEAST_HELD and (squareness := _squareness(share, row, half)) > 0:
+        mtf = np.abs(np.fft.rfft(line + unknown * squareness * (_square_tail(share, row, column) - tail)))
+        half = crossing(dense, mtf, 0.5)
+    curve = np.interp(frequencies, dense, mtf)
     if np.isnan(half) or held < LEAST_HELD:
         return curve, np.nan
     doubt = (abs(unknown) + FLARE_DOUBT * shares.sum()) * min(TAIL_DOUBT / (half * min(share.shape)), 1)

@@ -82,7 +82,7 @@ def _are_evenly_spaced(cells: list[str]) -> bool:
     if len(cells) < 2 or not all(map(NUMBER.fullmatch, cells)):
         return False
     steps = np.diff(_numbers(0, cells))
-    return bool(steps[0] and np.allclose(steps, steps[0], rtol=0.01))
+    return bool(steps[0] and np.allclose(steps, steps[0] if len(steps) > 1 else 1, rtol=0.01))
 
 
 def _check_commas(lines: list[Line]) -> None:

@@ -14,9 +14,10 @@ from rayve_cli.studies.camera import oversampling
 
 UNDERSAMPLED = 1.5  # times the lossless pitch; the field itself could be interpolated up to 2
 DARK_FOCUS = 2  # a Strehl ratio over this means that the perfect focus is dark, as between crossed polarisers
-# The brightest point in the window is the PSF's if no second one could be as bright, or if the window holds nearly all
-# the light, or if it stands well above the window's border.
-ONLY_PEAK, NEARLY_ALL, DARK_BORDER = 0.4, 0.9, 0.5
+# The brightest point in the window is the PSF's if it has this Strehl ratio, or the window holds nearly all the light;
+# or if it stands well above the window's border, and no other order can be brighter.
+ONLY_PEAK, NEARLY_ALL, DARK_BORDER = 0.5, 0.9, 0.5
+EQUAL_ORDERS = 0.99  # in power
 CLOSE_UP = 33  # points a side, round a peak that the grid does not resolve
 CLOSE_UP_PAIRS = 5e8  # of ray and point: a second's work
 EVEN = 0.03  # an undersampled PSF is still summed well if every other row and column give the same within this
@@ -135,7 +136,8 @@ class _PeakFinder:
     def figures(self, samples: _Samples, psf: np.ndarray, analyzer: Analyzer | None, held: float) -> dict[str, float]:
         unknown = dict.fromkeys(("peak", "fwhm_x", "fwhm_y"), np.nan)
         border = max(psf[[0, -1]].max(), psf[:, [0, -1]].max())
-        stands_out = self.is_resolved and (held > NEARLY_ALL or border < DARK_BORDER * psf.max())
+        is_apart = border < DARK_BORDER * psf.max() and self._is_strongest_order(float(psf.max()), held)
+        stands_out = self.is_resolved and (held > NEARLY_ALL or is_apart)
         if self.is_smooth and (not self.is_resolved or min(psf.shape) < NODES):
             if self.solved.rays * CLOSE_UP**2 > CLOSE_UP_PAIRS:
                 return unknown
@@ -149,6 +151,15 @@ class _PeakFinder:
             return unknown
         fwhm_y, fwhm_x = (full_width(fields, peak, axis, chirp) * samples.pitch for axis in (0, 1))
         return {"peak": peak.value, "fwhm_x": fwhm_x, "fwhm_y": fwhm_y}
+
+    def _is_strongest_order(self, peak: float, held: float) -> bool:
+        """A fine pattern's orders are all in one beam. What the window misses is taken to lie evenly to both sides."""
+        solved, compiled = self.solved, self.solved.lens.compiled
+        has_hidden_orders = any(one.fine for surface in compiled.spec.surfaces for one in surface.patterns.values())
+        if not (has_hidden_orders or compiled.prescription.passed_by):
+            return bool(solved.brightest.power.sum() > EQUAL_ORDERS * solved.psf.main.power.sum())
+        strehl = peak / solved.budget.ideal_peak
+        return held > 0.5 or strehl > (1 - max(held, strehl)) / 2
 
     def _close_up(self, row: np.intp, column: np.intp) -> _Samples:
         line = (np.arange(CLOSE_UP) - CLOSE_UP // 2) * self.finest

@@ -12,7 +12,9 @@ from rayve_cli.engine.edges.streaks import Edges, Modelled, Planes, intensities,
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
 from rayve_cli.optics.omission import Omission, over_the_truth
+from rayve_cli.optics.structure import Treatment
 
+ACROSS_EDGE = 0.6  # of a random pattern's Laplacian, RMS, is its curvature in one direction
 POINTS = 32  # of the window, drawn by their brightness
 _SHARES = (np.arange(POINTS) + 0.5 + 0.49 * np.cos(np.arange(POINTS) * 2.4)) / POINTS  # uneven, to avoid the rows' beat
 
@@ -92,6 +94,20 @@ def _draw(lens: PlacedLens, lit: Lit, window: Window) -> _Drawn:
     in_space = np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.sensor.axes[:2]
     on_plane = np.nan_to_num(plane.crossing(in_space, unit(beam.direction @ beam.area)))
     return _Drawn(on_plane @ turned_towards(plane.normal)[:2].T, values[picks], running[-1] / (values @ values))
+
+
+def blurred_by_patterns(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> float:
+    """Rim rays pass fine patterns by, but the curvature of one that rays carry moves the image of the edge too.
+
+    That turns the phase of the PSF's rings more than it changes their brightness, so this is the error of the field.
+    """
+    seen, squares = max(beam.phase_slopes(window)), 0.0
+    for one in lens.compiled.structures:
+        if one.treatment is Treatment.RAYS and one.to_go and one.detail.bending:
+            lag = one.detail.bending / 2 * (one.to_go / (beam.k0 * one.footprint)) ** 2  # radians, over those seen²
+            radians = min(seen, lag**-0.5)
+            squares += 2 / (3 * np.pi) * lag**2 * radians**3 + 2 / np.pi * (1 / radians - 1 / seen)
+    return float(ACROSS_EDGE * np.sqrt(squares))
 
 
 def as_omission(size: float, surfaces: tuple[int, ...], remedy: str) -> Omission:

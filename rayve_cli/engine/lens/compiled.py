@@ -69,7 +69,7 @@ class CompiledLens:
 
     @cached_property
     def has_waves(self) -> bool:
-        return any(one.treatment is Treatment.WAVE for one in self.structures)
+        return self.analysis.has_waves
 
     @cached_property
     def radiates_from_last_surface(self) -> bool:

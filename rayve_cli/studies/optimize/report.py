@@ -92,13 +92,12 @@ def score(job: Job, lens: Lens, start: Score | None) -> Score:
     return Score({name: float(value) for name, value in figures.items()}, camera, seen, untrained, warnings)
 
 
-def overfitting(trained: float, before: Score, after: Score) -> list[str]:
+def overfitting(trained: float, before: Score, after: Score, has_maps: bool) -> list[str]:
     fresh = after.figures["loss"]
     if abs(fresh - trained) <= 0.1 * abs(fresh) + 1e-3 * abs(before.figures["loss"]):
         return []
-    return [
-        f"the loss was {trained:.4g} in training, {fresh:.4g} afresh: the design leans on its rays. Add `smoothness`"
-    ]
+    why = "the design leans on its rays. Add `smoothness`" if has_maps else "the training's model is coarser"
+    return [f"the loss was {trained:.4g} in training, {fresh:.4g} afresh: {why}"]
 
 
 def write(

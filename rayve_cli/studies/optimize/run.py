@@ -133,6 +133,7 @@ def run_job(job: Job, lens: Lens, folder: RunFolder, progress: Callable[[float, 
         after, outcome.failure = None, failure or f"the lens that was written cannot be simulated.\n{error}"
     if after:
         outcome.figures = {name: (before.figures[name], value) for name, value in after.figures.items()}
-        outcome.warnings = after.warnings + reporting.overfitting(terms[int(np.argmin(losses))].sum(), before, after)
+        trained = terms[int(np.argmin(losses))].sum()
+        outcome.warnings = after.warnings + reporting.overfitting(trained, before, after, bool(space.maps))
     reporting.write(folder.path, job, space, best, np.array(losses), np.array(terms), before, after, plots)
     return outcome

@@ -64,7 +64,8 @@ def grating(bench: Bench) -> None:
 
 def relief(bench: Bench) -> None:
     for order, percent in ((0, 0.3), (1, 0.8)):
-        peak = bench.peak("validation/relief_grating", f"sensor.center=[{order * GREEN * 9.8667 / 0.03},0]")
+        on_order = f"sensor.center=[{order * GREEN * 9.8667 / 0.03},0]", "sensor.pixels=33"
+        peak = bench.simulate("validation/relief_grating", *on_order).psf.max()
         bench.close(f"order {order}", peak, FOCUS * jv(order, 1.0) ** 2, percent)
 
 

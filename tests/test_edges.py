@@ -52,12 +52,13 @@ def thin(gap, **more):
 
 def test_iris_imaged_on_the_sensor_is_flat_and_sharp(load):
     surfaces = [{"type": "Aperture", "r": 0.4, "r_inner": 0.1, "d_next": 100}, thin(200), thin(100)]
-    result = rayve_cli.simulate(
-        load({"surfaces": surfaces, "source": X_POLARISED, "sensor": {"pixels": 64, "pitch": 0.015}})
-    )
+    data = {"surfaces": surfaces, "source": X_POLARISED, "sensor": {"pixels": 64, "pitch": 0.015}}
+    result = rayve_cli.simulate(load(data))
     radius = np.hypot(result.x, result.y[:, None])
     assert error(result.psf, (radius > 0.1) & (radius < 0.4)) < 3e-4
     assert result.metrics["peak"] == pytest.approx(1, abs=1e-3)
+    disc = rayve_cli.simulate(load(data, "surfaces.0.r_inner=0", "sensor={pixels: 140, pitch: 0.007}"))
+    assert [disc.metrics["fwhm_x"], disc.metrics["fwhm_y"]] == pytest.approx([0.8, 0.8], rel=0.01)
     assert result.metrics["throughput"] == pytest.approx(1, abs=1e-3)
 
 

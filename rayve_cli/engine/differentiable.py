@@ -33,7 +33,7 @@ from rayve_cli.spec.lens import Lens
 if TYPE_CHECKING:
     from rayve_cli.engine.waves.course import Course
     from rayve_cli.engine.waves.path import WaveStep
-    from rayve_cli.engine.waves.plan import WavePlan
+    from rayve_cli.engine.waves.stages import WavePlan
 
 KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; beyond it they are built again
 # A map's one steepest slope asks for more rays than its bulk needs. The closing simulation checks the design.

@@ -18,6 +18,8 @@ DARK_FOCUS = 2  # a Strehl ratio over this means that the perfect focus is dark,
 # or if it stands well above the window's border, and no other order can be brighter.
 ONLY_PEAK, NEARLY_ALL, DARK_BORDER = 0.5, 0.9, 0.5
 EQUAL_ORDERS = 0.99  # in power
+FLAT = 0.01  # a top that varies by less than this across the window
+SHARP_WIDTH = 100  # samples; between sharp edges, a width is known only to one of them
 CLOSE_UP = 33  # points a side, round a peak that the grid does not resolve
 CLOSE_UP_PAIRS = 5e8  # of ray and point: a second's work
 EVEN = 0.03  # an undersampled PSF is still summed well if every other row and column give the same within this
@@ -145,11 +147,12 @@ class _PeakFinder:
             psf = intensity(analyzed(samples.fields, analyzer))
 
         fields, chirp = analyzed(samples.fields, analyzer), self.solved.curvature * samples.pitch**2
-        peak = true_peak(fields, psf, chirp, self.is_smooth)
+        peak = true_peak(fields, psf if self.is_smooth else _favouring_the_middle(psf), chirp, self.is_smooth)
         is_only_one = peak.value > ONLY_PEAK * self.solved.budget.ideal_peak
         if self.is_smooth and not (_is_inside(peak, psf.shape) and (stands_out or is_only_one)):
             return unknown
-        fwhm_y, fwhm_x = (full_width(fields, peak, axis, chirp) * samples.pitch for axis in (0, 1))
+        widths = np.array([full_width(fields, peak, axis, chirp) for axis in (0, 1)])
+        fwhm_y, fwhm_x = np.where(self.is_smooth | (widths >= SHARP_WIDTH), widths, np.nan) * samples.pitch
         return {"peak": peak.value, "fwhm_x": fwhm_x, "fwhm_y": fwhm_y}
 
     def _is_strongest_order(self, peak: float, held: float) -> bool:
@@ -165,6 +168,13 @@ class _PeakFinder:
         line = (np.arange(CLOSE_UP) - CLOSE_UP // 2) * self.finest
         across, up = (Axis(1, 1.0, tuple(line + at)) for at in (self.grid.x.points[column], self.grid.y.points[row]))
         return _Samples(self.solved.fields_on(Window(across, up)), self.finest)
+
+
+def _favouring_the_middle(psf: np.ndarray) -> np.ndarray:
+    """A flat top has no one brightest point, and its widths are taken through its centroid."""
+    rows, columns = np.indices(psf.shape)
+    square = sum((part - np.average(part, weights=psf + 1e-300)) ** 2 for part in (rows, columns))
+    return np.asarray(psf * (1 - FLAT * np.sqrt(square / psf.size)))
 
 
 def _is_inside(peak: Peak, shape: tuple[int, ...]) -> bool:

@@ -30,7 +30,7 @@ def error_warnings(errors: list[tuple[float, Omission]]) -> list[str]:
         size, remedy = max(mine)
         amount = "over 100%" if size > 1 else f"up to {size * 100:.2g}%" if size < 0.1 else f"up to {size:.0%}"
         lines.append(
-            f"the stated error of {len(mine)} of {len(errors)} PSFs is {amount}, mostly from the {cause}: {remedy}"
+            f"the stated error of {len(mine)} of {len(errors)} PSFs is {amount} (largest cause: {cause}); {remedy}"
         )
     return lines
 
@@ -81,7 +81,7 @@ class Remarks:
             if self._is_undersampled:
                 why = f"the sensor is undersampled (about {self._setup.finest * 1e3:.2g} µm is needed)"
             names = ", ".join(["strehl"] * ("peak" in unknown) + unknown)
-            lines.append(f"{names}: NaN for {count} of {held.size} PSFs, as {why}; each pixel is right all the same")
+            lines.append(f"{names}: NaN for {count} of {held.size} PSFs, as {why}; this does not affect the pixels")
         return lines
 
     def _of_sampling(self, result: Result) -> list[str]:

@@ -94,7 +94,7 @@ def _empty_result(setup: Setup, camera: Camera) -> Result:
     result = Result.empty(lens.model_copy(update={"sensor": resolved}), backend.select())
     if lens.source.heights or lens.source.points:
         x, y, z = setup.directions.T
-        result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0)]).T
+        result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0) + 0.0]).T
     result.center = setup.centers
     highest = 0.5 / max(camera.grid.x.pitch, setup.finest / metrics.NEARLY_FINE)
     result.curves["radius"] = np.linspace(0, min(window.shape) * window.x.pitch / 2, CURVE_POINTS)

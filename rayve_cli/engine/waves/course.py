@@ -15,7 +15,8 @@ from rayve_cli.engine.waves.grid import Grid
 from rayve_cli.engine.waves.guides import GuideRays, Labelling
 from rayve_cli.engine.waves.handover import Handover, hand_over
 from rayve_cli.engine.waves.legs import CannotFollow, FarKernel, NearKernel
-from rayve_cli.engine.waves.plan import Stage, WavePlan, plan_wave
+from rayve_cli.engine.waves.plan import plan_wave
+from rayve_cli.engine.waves.stages import Stage, WavePlan
 from rayve_cli.errors import InputError
 from rayve_cli.optics.frames import FlatSurface
 

@@ -10,7 +10,7 @@ from rayve_cli.engine.lens.keys import Guidance, PointSource
 from rayve_cli.engine.waves.grid import Grid, Smooth
 from rayve_cli.engine.waves.guides import GuideRays, Labelling
 from rayve_cli.engine.waves.legs import CannotFollow
-from rayve_cli.engine.waves.plan import Stage
+from rayve_cli.engine.waves.stages import Stage
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface, Pose, turned_towards
 

@@ -13,8 +13,8 @@ from rayve_cli.engine.waves.course import Course, MeasuredStage
 from rayve_cli.engine.waves.grid import Smooth, fade
 from rayve_cli.engine.waves.legs import FarLeg, NearLeg, Pairs
 from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator, open_part
-from rayve_cli.engine.waves.plan import Family, Station
 from rayve_cli.engine.waves.sensor_mask import SensorMask, wide_open
+from rayve_cli.engine.waves.stages import Family, Station
 from rayve_cli.engine.waves.strays import onward_share
 from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen, fineness_for_cells
 

@@ -1,17 +1,11 @@
-"""Where a wave stops on its way through the lens, and how large and fine its grids must be.
-
-The wave goes in stages. Within one it stays near a family of guide rays, and its envelope keeps one grid of their
-labels. Where it spreads too far from them, as on its way to a focus or far behind a small opening, a new stage
-begins. Its guides start from one point of the last station, and their labels are frequencies of the last grid.
-"""
+"""Planning where a wave stops on its way through the lens, and how large and fine its grids must be."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from rayve_cli.engine.waves.gates import Disc, Gate, Passageway, choose_stations, corridor, neighbours
+from rayve_cli.engine.waves.stages import SHARP_SAMPLING, Family, Stage, Station, WavePlan, pattern_band
 from rayve_cli.optics import first_order
 from rayve_cli.optics.first_order import IMAGE_SPACE, SHIFT, least_stretch, most_stretch
 
@@ -19,7 +13,6 @@ EDGE_RESOLUTION = 60  # radians over its radius to which an edge's wave is follo
 MOST_SEEN = 600  # radians of what the window sees that earlier edges get too
 MOST_SEEN_FROM_BACK = 150  # where the wave cannot radiate from its last edge, each radian takes five samples a side
 STEEPEST_EDGE_WAVE = 0.25  # index × sine; beyond it a scalar envelope is a poor model
-LEG_OVERHEAD = 5e4  # samples that take as long as measuring a leg
 SOFT_RIM = 1.5  # an opening this many times wider than the light is not covered by the grid
 LEADING_LIMIT = 8  # beam radii: the most of an unbounded incident wave that is followed
 
@@ -28,144 +21,11 @@ BLUR, CLEARANCE, FADE = 2.0, 1.5, 3.0
 LEAST_FADE = 0.11  # of the rest of the grid's radius
 EDGE_CELLS = 6  # to each side of an edge, over which it is band-limited
 
-# Samples for each period of the highest frequency: of a product with an edge, and of one that is only summed.
-SHARP_SAMPLING, SMOOTH_SAMPLING = 2.4, 1.2
 RADIUS_CELLS, SHADOW_CELLS = 24, 6  # at least, over the radius of the light and of an obscuration
 
 MOST_EXIT_RADIANS = 3000  # over the radius of the plane that radiates; with more, the wave radiates from farther back
 NEAREST_EXIT = 100  # wavelengths from the sensor, for a plane that is no surface
 BACK_SPREAD = 0.6  # of its radius, by which the wave then spreads on the way; less would need finer sampling
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Family:
-    """Guide rays, to first order: the label s is the ray `origin` + `rays` @ s."""
-
-    origin: np.ndarray  # [4]
-    rays: np.ndarray  # [4, 2]
-
-    def growth(self, gate: Gate) -> np.ndarray:
-        return np.asarray(gate.position @ self.rays)
-
-    def labels(self, gate: Gate, disc: Disc) -> Disc:
-        """Those that land in a disc on a gate."""
-        growth = self.growth(gate)
-        center = np.linalg.pinv(growth) @ (disc.center - gate.position @ self.origin)
-        return Disc(center, disc.radius / max(float(least_stretch(growth)), 1e-300))
-
-    def distance(self, first: Gate, second: Gate) -> float:
-        """Over which the envelope diffracts between two gates, as if its labels were mm in air."""
-        if min(least_stretch(self.growth(gate)) for gate in (first, second)) == 0:
-            return np.inf
-        onto, away = np.linalg.pinv(self.growth(second)), np.linalg.pinv(self.growth(first)).T
-        return float(most_stretch(onto @ first.lever_to(second) @ away))
-
-    def from_point(self, gate: Gate, label: np.ndarray, k0: float) -> "Family":
-        """The rays from where a label lands on a gate. Their labels are frequencies of this family's."""
-        return Family(origin=self.origin + self.rays @ label, rays=gate.push @ np.linalg.pinv(self.growth(gate)).T / k0)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Station:
-    """A gate at which the envelope is sampled. Sizes and frequencies are in labels."""
-
-    gate: Gate
-    light: Disc  # that leaves it and matters
-    is_sharp: bool  # its rim bounds that light
-    fade: float = 0.0  # else the width over which the light beyond may be faded out
-    band: float = 0.0  # the frequencies that matter on leaving it
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Stage:
-    """Stations that share their guides and their grid."""
-
-    family: Family
-    stations: tuple[Station, ...]
-    center: np.ndarray
-    extent: float  # the radius of the stations' light
-    flat: float  # and of the grid before it fades
-    half: float
-    last_reach: float  # of the light on the last station; at most `flat`
-    arriving: float  # the frequencies that come from the stage before
-    leaving: float  # and that matter to the next, or to the window
-    leaves_from_image: bool  # of its last surface, or from that itself
-    fineness: float
-    least_rate: float  # 2π / spacing, whatever leaves
-
-    def side(self, leaving: float) -> int:
-        patterns = sum(_pattern_band(self.family, one.gate) for one in self.stations)
-        both = self.arriving + leaving
-        needed = max(SHARP_SAMPLING * both, SMOOTH_SAMPLING * (both + patterns))
-        if not self.leaves_from_image:  # no edge is cut in what leaves
-            needed = SMOOTH_SAMPLING * (leaving + self.stations[-1].band)
-        rate = max(self.least_rate, self.fineness * needed)
-        side = int(np.ceil(self.half * rate / np.pi))
-        return int(next_fast_len(side)) if side < 10**6 else side
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class WavePlan:
-    """The last station of the last stage is the plane that the wave radiates from."""
-
-    way: Passageway
-    stages: tuple[Stage, ...]
-    exit_distance: float  # of that plane, along the base ray from its last hit
-    exit_is_image: bool  # of the station before it
-    resolution: float  # radians over its radius, to which an edge's wave is followed
-
-    @property
-    def side(self) -> int:
-        return max(stage.side(stage.leaving) for stage in self.stages)
-
-    @property
-    def overspread(self) -> frozenset[int]:
-        """The surfaces on whose near legs the light spreads by more than its own radius."""
-        return frozenset(
-            following.gate.surface
-            for stage in self.stages
-            for station, following in pairwise(stage.stations)
-            if following.gate in self.way.surfaces
-            and stage.family.distance(station.gate, following.gate) * station.band > self.way.k0 * station.light.radius
-        )
-
-    @property
-    def followed_radians(self) -> float:
-        """As `resolution`, for the edges that bound the beam, with all that their grids hold beyond it."""
-        bands = [
-            max(station.band, stage.leaving if station is stage.stations[-1] else 0) * station.light.radius
-            for stage in self.stages
-            for station in stage.stations
-            if station.gate.surface in self.way.limiters
-        ]
-        return max(self.resolution, min(bands, default=0.0))
-
-    @property
-    def masked(self) -> int | None:
-        """The surface of the last edge, if its image on the sensor is sharper than the wave could make it."""
-        station = self.stages[-1].stations[-2]
-        is_sharp = self._blur_on_sensor * self.resolution < 1
-        return station.gate.surface if is_sharp and station.gate.has_edge and not self.exit_is_image else None
-
-    @property
-    def _blur_on_sensor(self) -> float:
-        """Of the last station's image, over its radius."""
-        stage = self.stages[-1]
-        station = stage.stations[-2]
-        distance = stage.family.distance(station.gate, self.way.window)
-        return float(np.sqrt(distance / self.way.k0) / min(station.light.radius, stage.extent))
-
-    @property
-    def mask_error(self) -> float:
-        """Of the PSF: the fringes of a defocused edge fill about 1.5 of that blur."""
-        return 0.0 if self.masked is None else float(np.sqrt(1.5 * self._blur_on_sensor))
-
-    @property
-    def samples(self) -> float:
-        """Over all its legs, as a measure of the work."""
-        return sum(
-            (float(stage.side(stage.leaving)) ** 2 + LEG_OVERHEAD) * len(stage.stations) for stage in self.stages
-        )
 
 
 def fineness_at(level: int) -> float:
@@ -194,10 +54,6 @@ def plan_wave(way: Passageway, seen: float, level: int) -> WavePlan:
     return planned(0 if is_lone_mask else MOST_SEEN_FROM_BACK)
 
 
-def _pattern_band(family: Family, gate: Gate) -> float:
-    return float(gate.band * most_stretch(family.growth(gate)))
-
-
 @dataclass(frozen=True)
 class _Planner:
     """Goes through the stations in order, and closes a stage wherever the light leaves its guides."""
@@ -216,7 +72,7 @@ class _Planner:
         for gate in self.gates[1:]:
             last = stations[-1]
             band = (
-                arriving + sum(_pattern_band(family, one.gate) for one in stations) + self._edge_band(family, stations)
+                arriving + sum(pattern_band(family, one.gate) for one in stations) + self._edge_band(family, stations)
             )
             spread = family.distance(last.gate, gate) * band / way.k0
             if spread <= last.light.radius and gate.surface not in self.far:
@@ -305,7 +161,7 @@ class _Planner:
         return min(planes, key=lambda one: family.distance(last.gate, way.plane(one)) * (1 + (one == planes[1]))), False
 
     def _band_of_image(self, family: Family, stations: list[Station], arriving: float) -> float:
-        patterns = sum(_pattern_band(family, one.gate) for one in stations)
+        patterns = sum(pattern_band(family, one.gate) for one in stations)
         return max(arriving + patterns + self._edge_band(family, stations), 1 / stations[-1].light.radius)
 
     def _seen(self, family: Family, gate: Gate, light: Disc) -> float:
@@ -330,7 +186,7 @@ class _Planner:
         extent = max(one.light.reach_from(center) for one in bounding)
         seen = self._seen(family, stations[-1].gate, stations[-1].light) if radiates else 0.0
 
-        patterns = np.array([_pattern_band(family, one.gate) for one in stations])
+        patterns = np.array([pattern_band(family, one.gate) for one in stations])
         edges = [one for one in real if one.gate.has_edge]
         needs_edge_band = len(edges) > 1 or not (radiates and from_image)
         edge_band = self._edge_band(family, stations) if needs_edge_band else 0.0

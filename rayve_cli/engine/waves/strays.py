@@ -7,7 +7,7 @@ import numpy as np
 
 from rayve_cli.engine.beams.outline import spokes
 from rayve_cli.engine.waves.gates import Gate, Passageway
-from rayve_cli.engine.waves.plan import Family, Station
+from rayve_cli.engine.waves.stages import Family, Station
 from rayve_cli.optics import openings
 from rayve_cli.spec.formula import HOST
 

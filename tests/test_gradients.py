@@ -150,6 +150,14 @@ def test_two_maps_with_a_wave_between_them(tmp_path, interpolation):
     assert_gradients(function, rel=3e-4)
 
 
+def test_lens_whose_edges_rays_get_grossly_wrong_is_trained_as_a_wave(tmp_path):
+    irises = [{"type": "Aperture", "r": 0.2, "d_next": 500}, {"type": "Aperture", "r": 0.3, "d_next": 500}]
+    changes = {"surfaces": irises, "sensor.pitch": 0.15, "solver.tolerance": 1e-2}
+    function = objective(tmp_path, ["surfaces.1.r"], changes, [{"type": "moments"}])
+    assert function.model.has_waves
+    assert_gradients(function, rel=0.01)
+
+
 def test_geometry_behind_a_wave(tmp_path):
     changes = {
         "surfaces.0.phase": FLAT_MAP,

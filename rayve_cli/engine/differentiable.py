@@ -39,7 +39,7 @@ KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; be
 # A map's one steepest slope asks for more rays than its bulk needs. The closing simulation checks the design.
 TYPICAL_SLOPE = 0.55
 # Of a PSF's error. With waves, each number of the lens costs two simulations a step, so training asks for more cause.
-EDGES_WORTH_TRAINING = 0.05
+EDGES_WORTH_TRAINING = 0.3
 
 
 @dataclass(frozen=True)

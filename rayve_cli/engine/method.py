@@ -82,7 +82,9 @@ def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -
             return solved
         (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window, None), window)
     except InputError:  # the wave is refused
-        return solved
+        edges, *others = solved.omissions
+        remedy = "their waves cannot be followed through this lens; a smaller window or coarser patterns may help"
+        return replace(solved, omissions=(replace(edges, remedy=remedy), *others))
     return min(again, solved, key=lambda one: one.stated_error)
 
 

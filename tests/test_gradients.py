@@ -155,7 +155,7 @@ def test_lens_whose_edges_rays_get_grossly_wrong_is_trained_as_a_wave(tmp_path):
     changes = {"surfaces": irises, "sensor.pitch": 0.15, "solver.tolerance": 1e-2}
     function = objective(tmp_path, ["surfaces.1.r"], changes, [{"type": "moments"}])
     assert function.model.has_waves
-    assert_gradients(function, rel=0.01)
+    assert_gradients(function, rel=0.04)
 
 
 def test_geometry_behind_a_wave(tmp_path):

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; beyond it they are built again
 # A map's one steepest slope asks for more rays than its bulk needs. The closing simulation checks the design.
 TYPICAL_SLOPE = 0.55
-# Of a PSF's error. With waves, each number of the lens costs two simulations a step, so training asks for more cause.
+# Of a PSF's error. With waves, each number of the lens costs two simulations a step, so that needs more cause.
 EDGES_WORTH_TRAINING = 0.3
 
 
@@ -61,10 +61,10 @@ class ForwardPass:
     batches: list[_Batch | list[int]]  # only the numbers of one that was too large to keep
 
 
-def _for_its_edges(start: Setup, solved: list[Solved], window: Window) -> Setup | None:
-    """The lens with waves, if rays get its edges plainly wrong and waves do not."""
+def _for_its_edges(start: Setup, solved: list[Solved], window: Window, moves: bool) -> Setup | None:
+    """The lens with waves, if its worst PSF would be simulated so and training can afford that."""
     worst = max(range(len(solved)), key=lambda number: edge_cost(solved[number]))
-    if edge_cost(solved[worst]) < max(EDGES_WORTH_TRAINING, start.spec.solver.tolerance):
+    if edge_cost(solved[worst]) < (EDGES_WORTH_TRAINING if moves else 0):
         return None
     return start.with_edge_waves if with_edge_waves(start, worst, solved[worst], window).followed else None
 
@@ -87,8 +87,11 @@ class DifferentiableLens:
                 wave_levels(start.lens, psf, windows[0])  # refuses a grid that is too large
         elif not start.spec.solver.density:
             solved = list(solve(start, windows[0], is_quick=True))
-            if as_wave := _for_its_edges(start, solved, windows[0]):
-                self._start = replace(as_wave, psfs=list(as_wave.psfs))
+            if as_wave := _for_its_edges(start, solved, windows[0], moves):
+                self._start, self._level = (
+                    replace(as_wave, psfs=list(as_wave.psfs)),
+                    1,
+                )  # as the closing figures have it
             else:
                 level, self.by_rays = max(one.level for one in solved), solved
                 # A Gauss rule's estimate is the error of the level before it.

@@ -106,7 +106,13 @@ def launches(log):
     [
         ["singlet", "solver.density=0.3", "sensor.pixels=16"],
         ["multi_doe", "source.wavelengths=0.55"],
-        ["cascade", "source.wavelengths=0.5", "surfaces.0.propagation=wave", "sensor={pixels: 48, pitch: 0.014}"],
+        [
+            "cascade",
+            "source.wavelengths=0.5",
+            "surfaces.0.propagation=wave",
+            "surfaces.0.d_next=16",
+            "solver.sum=direct",
+        ],
     ],
     ids=["many rays", "many beams", "a wave"],
 )

@@ -164,7 +164,9 @@ class _StepBuilder:
                 self.scatterer = planned.family, station
             if gate.has_edge:
                 x, y = guides.hits(gate.surface).on(grid)
-                edged.append(Edged(lens.spec.surfaces[gate.surface], gate.opening.radius, x, y))
+                edged.append(
+                    Edged(lens.spec.surfaces[gate.surface], lens.compiled.prescription.radii[gate.surface], x, y)
+                )
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
             if gate.surface == self.course.plan.masked:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rayve_cli import limits
 from rayve_cli.engine.waves.gates import Disc, Gate, Passageway, choose_stations, corridor, neighbours
 from rayve_cli.engine.waves.stages import SHARP_SAMPLING, Family, Stage, Station, WavePlan, pattern_band
 from rayve_cli.optics import first_order
@@ -13,6 +14,8 @@ EDGE_RESOLUTION = 60  # radians over its radius to which an edge's wave is follo
 MOST_SEEN = 600  # radians of what the window sees that earlier edges get too
 MOST_SEEN_FROM_BACK = 150  # where the wave cannot radiate from its last edge, each radian takes five samples a side
 STEEPEST_EDGE_WAVE = 0.25  # index × sine; beyond it a scalar envelope is a poor model
+PATTERN_SPREAD = 6  # radii, by which a pattern's widest light may spread on a near leg
+FAR_LEG_COST = 4  # for each sample, over a near leg's
 SOFT_RIM = 1.5  # an opening this many times wider than the light is not covered by the grid
 LEADING_LIMIT = 8  # beam radii: the most of an unbounded incident wave that is followed
 
@@ -45,7 +48,13 @@ def plan_wave(way: Passageway, seen: float, level: int) -> WavePlan:
         while overspread := plans[-1].overspread - planner.far:
             planner = replace(planner, far=planner.far | overspread)
             plans.append(planner.plan())
-        return min(plans, key=lambda one: one.samples)
+        cheapest = min(plans, key=lambda one: one.samples)
+        if len(cheapest.stages) > 1 and any(gate.band for gate in planner.gates):
+            # A far leg carries all that a pattern scatters; a near one only what a later pattern can scatter back.
+            near = replace(planner, far=frozenset(), most_spread=PATTERN_SPREAD).plan()
+            if near.samples < FAR_LEG_COST * cheapest.samples and near.side <= max(cheapest.side, limits.WAVE_SIDE):
+                return near
+        return cheapest
 
     plan = planned(MOST_SEEN)
     if plan.exit_is_image:
@@ -63,6 +72,7 @@ class _Planner:
     resolution: float
     fineness: float
     guard_growth: float
+    most_spread: float = 1.0  # of the light on a near leg, in its own radii
     far: frozenset[int] = frozenset()  # surfaces that are reached by a far leg in any case
 
     def plan(self) -> WavePlan:
@@ -75,7 +85,7 @@ class _Planner:
                 arriving + sum(pattern_band(family, one.gate) for one in stations) + self._edge_band(family, stations)
             )
             spread = family.distance(last.gate, gate) * band / way.k0
-            if spread <= last.light.radius and gate.surface not in self.far:
+            if spread <= self.most_spread * last.light.radius and gate.surface not in self.far:
                 stations.append(self._station(family, gate, Disc(last.light.center, last.light.radius + spread)))
                 continue
             closed = self._closed(family, stations, arriving)

@@ -1,5 +1,6 @@
 """The `rayve` program, and its exit statuses."""
 
+import atexit
 import gc
 import os
 import sys
@@ -33,6 +34,7 @@ for command in (
 
 def main() -> None:
     gc.set_threshold(COLLECT_EVERY)
+    atexit.register(gc.freeze)  # the last collections would only free what the system is about to
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the engine uses one anyway, and starting more takes time
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

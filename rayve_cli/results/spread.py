@@ -11,7 +11,6 @@ BINS = 8  # of radial frequency, for each step of the FFT
 TABLE_END, TABLE_STEP = 40, 0.01  # of J₁(x)/x; beyond it, two terms of Hankel's expansion are good to 1e-6
 PADDING = 16  # of the line spread, so that the MTF can be interpolated linearly
 TAIL_DOUBT = 0.15  # of the light outside the window, over the cycles of MTF50 across it: how far that may move the MTF
-FLARE_DOUBT = 1.0  # for light whose rays are known, over that
 OUTER_ROWS = 0.6  # of the way from the centroid to the farther border
 ROUND_NARROWNESS = 0.3  # that the rings of a round opening reach in a small window
 ACCURACY = 0.03  # of MTF50
@@ -148,6 +147,6 @@ def mtf_along_x(
     curve = np.interp(frequencies, dense, mtf)
     if np.isnan(half) or held < LEAST_HELD:
         return curve, np.nan
-    doubt = (abs(unknown) + FLARE_DOUBT * shares.sum()) * min(TAIL_DOUBT / (half * min(share.shape)), 1)
+    doubt = (abs(unknown) + shares.sum()) * min(TAIL_DOUBT / (half * min(share.shape)), 1)
     lower, higher = np.interp(half * np.array([1 - ACCURACY, 1 + ACCURACY]), dense, mtf)
     return curve, half if doubt < (lower - higher) / 2 else np.nan

@@ -11,13 +11,15 @@ WORRYING = 0.01  # a stated error
 LITTLE_LIGHT = 0.75  # in a window that was chosen for the user
 TOO_MUCH_LIGHT = 1.05  # in the window, over all that there is
 FROM_WINDOW = ("peak", "fwhm_x", "fwhm_y", "ee50_radius", "ee80_radius", "mtf50_x", "mtf50_y")
+MORE_DENSITY = "raise `density`"
+AT_THE_LIMITS = "the limits on rays, routes and wave grids allow no better"
 
 
 def largest_cause(solved: Solved) -> Omission:
     spec = solved.lens.spec
-    remedy = "raise `density`" if spec.solver.density else "lower `tolerance`"
+    remedy = MORE_DENSITY if spec.solver.density else "lower `tolerance`"
     if not spec.solver.density and solved.error > spec.solver.tolerance:
-        remedy = "the limits on rays, routes and wave grids allow no better; try a smaller window"
+        remedy = f"{AT_THE_LIMITS}; try a smaller window"
     return max([Omission(solved.error, "sampling", remedy), *solved.omissions], key=lambda one: one.size)
 
 
@@ -88,7 +90,7 @@ class Remarks:
         if result.converged:
             return []
         solver, errors = self._setup.spec.solver, result.metrics["error_estimate"]
-        why = "raise `density`" if solver.density else "the limits on rays, routes and wave grids allow no better"
+        why = MORE_DENSITY if solver.density else AT_THE_LIMITS
         count = f"{(errors > solver.tolerance).sum()} of {errors.size} PSFs"
         return [
             f"{count} do not meet the tolerance of {solver.tolerance:g}: the error is up to {errors.max():.2g}; {why}"

@@ -21,10 +21,10 @@ _SHARES = (np.arange(POINTS) + 0.5 + 0.49 * np.cos(np.arange(POINTS) * 2.4)) / P
 
 def edges_of(lens: PlacedLens) -> Edges:
     each = list(enumerate(zip(lens.spec.surfaces, lens.compiled.prescription.radii)))
-    rims = [(number, radius, one.is_square, False) for number, (one, radius) in each if np.isfinite(radius)]
-    shadows = [(number, one.r_inner, False, True) for number, (one, _) in each if one.r_inner]
-    surface, radius, is_square, is_shadow = map(np.array, zip(*rims, *shadows))
-    return Edges(surface=surface, radius=radius, is_square=is_square, is_shadow=is_shadow)
+    rims = [(number, radius, one.is_square) for number, (one, radius) in each if np.isfinite(radius)]
+    shadows = [(number, one.r_inner, False) for number, (one, _) in each if one.r_inner]
+    surface, radius, is_square = map(np.array, zip(*rims, *shadows))
+    return Edges(surface=surface, radius=radius, is_square=is_square)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ class Edges:
     surface: np.ndarray
     radius: np.ndarray
     is_square: np.ndarray
-    is_shadow: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The command line and the result file."""
 
+import contextlib
 import json
 import os
 import signal
@@ -107,6 +108,26 @@ def test_ctrl_c_stops_without_a_traceback_or_a_file():
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode == 130 and not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("raised", [RuntimeError("while processing an argument"), TypeError(), None])
+def test_ctrl_c_that_a_library_turns_into_another_error_or_drops_is_still_ctrl_c(raised):
+    from rayve_cli.engine.api import engine_call
+
+    @engine_call
+    def library():
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        if raised:
+            raise raised
+
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            library()
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, earlier)
 
 
 def test_simulations_side_by_side_do_not_disturb_each_other():

@@ -9,6 +9,7 @@ import drjit as dr
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rayve_cli.engine.device.interrupts import keeping_interrupts
 from rayve_cli.engine.device.memory import naming_shortage
 
 P = ParamSpec("P")
@@ -48,14 +49,14 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def engine_call(function: Callable[P, R]) -> Callable[P, R]:
-    """For every way into the engine: a full device becomes a clear error, and BLAS keeps to one thread.
+    """For every way into the engine: Ctrl-C and a full device arrive as such, and BLAS keeps to one thread.
 
     BLAS threads spin for a while after each product, on the very cores that the next kernel needs.
     """
 
     @wraps(function)
     def guarded(*arguments: P.args, **options: P.kwargs) -> R:
-        with controller().limit(limits=1, user_api="blas"), naming_shortage():
+        with keeping_interrupts(), controller().limit(limits=1, user_api="blas"), naming_shortage():
             return function(*arguments, **options)
 
     return guarded

@@ -1,7 +1,5 @@
 """Light need not go along z: lenses that are turned, mirrors, and first-order optics about real rays."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from conftest import error, lens
@@ -52,15 +50,21 @@ def test_lens_turned_rigidly_has_the_same_psf_and_the_turned_field(name):
 
 
 def paraboloid(load, focal_length, radius):
-    mirror = {"type": "Aspheric", "roc": -2 * focal_length, "k": -1, "r": radius, "d_next": -focal_length}
+    mirror = {
+        "type": "Aspheric",
+        "mirror": True,
+        "roc": -2 * focal_length,
+        "k": -1,
+        "r": radius,
+        "d_next": -focal_length,
+    }
     pitch = GREEN * focal_length / (8 * radius)
-    spec = load({"surfaces": [mirror], "source": {"polarization": "x"}, "sensor": {"pixels": 9, "pitch": pitch}})
-    return spec, replace(arrange(spec), mirrors=frozenset({0}))
+    return load({"surfaces": [mirror], "source": {"polarization": "x"}, "sensor": {"pixels": 9, "pitch": pitch}})
 
 
 @pytest.mark.parametrize("radius", [1, 6])
 def test_paraboloid_focuses_as_the_closed_form_says_and_is_no_ghost(load, radius):
-    result = simulate_as(*paraboloid(load, 10, radius))
+    result = finish(set_up(paraboloid(load, 10, radius)))
     angle = 2 * np.arctan(radius / 20)
     assert abs(result.E[0, 0, 0, 4, 4, 0]) == pytest.approx(2 * np.pi / GREEN * 10 * (1 - np.cos(angle)), rel=1e-6)
     assert result.metrics["strehl"] == pytest.approx(1, abs=1e-6)  # a ghost is left out of the Strehl ratio's reference

@@ -100,7 +100,17 @@ def _print(result: "Result", files: list[Path]) -> None:
             spot = [number(m["peak"], ".5g"), widths, number(m["ee80_radius"] * 1e3, ".3g")]
             error = number(result.stated_error[field, wave], ".0e")
             rows.append([*light, *shares, *spot, error, result.causes[field, wave]])
-    header = ["field", "λ nm", "Strehl", "throughput", "in window", "peak |E|²", "FWHM µm", "EE80 µm", "error"]
+    header = [
+        "field",
+        "λ nm",
+        "Strehl",
+        "throughput",
+        "in window",
+        "peak |E|²",
+        f"FWHM {result.small_unit}",
+        f"EE80 {result.small_unit}",
+        "error",
+    ]
     common.print_table([*header, "largest cause"], rows, left=[len(header)])
     if waves := [str(n) for n, choice in enumerate(result.propagation) if choice == "wave"]:
         print(f"A wave is handed on at surface {', '.join(waves)}.")

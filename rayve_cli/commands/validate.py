@@ -50,9 +50,10 @@ def _check_files(paths: list[Path], settings: list[str], as_json: bool) -> None:
             else:
                 lens = load_lens(path, settings)
             reports.append({"path": path, "ok": True, "errors": [], **describe(lens)})
-        except InputError as error:
-            reports.append({"path": path, "ok": False, "errors": str(error).splitlines(), "efl": None, "bfd": None})
-            print(error, file=sys.stderr)
+        except Exception as error:  # whatever one file does, the others are still checked
+            problem = str(error) if isinstance(error, InputError) else f"{path}: rayve failed on this file: {error!r}"
+            reports.append({"path": path, "ok": False, "errors": problem.splitlines(), "efl": None, "bfd": None})
+            print(problem, file=sys.stderr)
             continue
         if not as_json:
             _print(reports[-1])
@@ -68,7 +69,12 @@ def _print(report: dict[str, Any]) -> None:
     print(common.printable(f"{report['path']}: ok. {report['info']}"))
     rows = []
     for n, s in enumerate(report["surfaces"]):
-        notes = ["stop"] * s["stop"] + s["carries"] + ["hands on a wave"] * (s["propagation"] == "wave")
+        notes = (
+            ["stop"] * s["stop"]
+            + ["mirror"] * s["mirror"]
+            + s["carries"]
+            + ["hands on a wave"] * (s["propagation"] == "wave")
+        )
         shape = [number(s["roc"], ".6g"), number(s["k"] or None), number(s["r"], ".5g"), number(s["d_next"], ".6g")]
         rows.append([str(n), s["type"], *shape, str(s["mat2"]), number(s["index"], ".5f"), ", ".join(notes)])
     common.print_table(["#", "type", "roc", "k", "r", "gap", "medium", "n", ""], rows, left=(1, 6, 8))

@@ -36,7 +36,8 @@ def _shares(sampling: Sampling) -> np.ndarray:
 def _per_stray_power(sampling: Sampling) -> np.ndarray:
     """[wave, 2]: stray light is taken to lose as much at the interfaces as the geometric beam."""
     rows = np.array([wave.course.geometric.budget for wave in sampling.waves])
-    return np.asarray(rows[:, _LEAVING] / rows[:, BUDGET.numbers("entering")])
+    admittances = np.array([[wave.source_admittance] for wave in sampling.waves])
+    return np.asarray(admittances * rows[:, _LEAVING] / rows[:, BUDGET.numbers("entering")])
 
 
 def _total(sampling: Sampling, rows: np.ndarray) -> np.ndarray:

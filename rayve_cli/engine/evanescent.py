@@ -25,24 +25,26 @@ from rayve_cli.engine.physics.layout import MOST_BEAMS, STEP
 from rayve_cli.engine.refinement import MOST_LEVELS, Solved
 from rayve_cli.engine.sampling import sample
 from rayve_cli.optics.analysis import analyze
-from rayve_cli.optics.frames import unit
+from rayve_cli.optics.frames import Pose, unit
 from rayve_cli.optics.omission import Omission
 from rayve_cli.optics.polarization import intensity
+from rayve_cli.spec.lens import as_data
 
 AT_ONCE = 2**13  # plane waves
 MOST_PAIRS = 3e10  # of plane wave and pixel: some ten seconds
 FIRST_LEVEL = 3  # the transmission has a kink at the critical angle, which coarser rules cannot see
 REMEDY = (
-    "it is computed only without meshes, ghosts, waves and `density`, in a window far smaller than the focal length"
+    "it is computed only without films, meshes, ghosts, waves and `density`, "
+    "in a window far smaller than the focal length"
 )
 
 
 def has_critical_interface(lens: PlacedLens) -> bool:
-    """Whether the last surface is a bare plane into a thinner medium."""
-    spec, rows = lens.spec, lens.compiled.rows[:, -1]
-    last = spec.surfaces[-1]
+    """Whether the last surface is a plane into a thinner medium."""
+    spec, rows = lens.spec, lens.compiled.rows[:, lens.spec.last_met]
+    last = spec.surfaces[spec.last_met]
     is_plain = last.type in ("Plane", "Spheric") and not (last.curvature or last.patterns)
-    is_bare = not (lens.compiled.features[-1].polarizes or rows[:, STEP["is_ideal"]].any())
+    is_bare = not (lens.compiled.features[spec.last_met].polarizes or rows[:, STEP["is_ideal"]].any())
     is_thinner = (rows[:, STEP["n_before"]] > rows[:, STEP["n_after"]]).all() and not rows[:, STEP["loss_before"]].any()
     return bool(is_plain and is_bare and is_thinner and not spec.meshed)
 
@@ -62,9 +64,12 @@ class Interface:
     """The last surface of a lens, with the same lens without it."""
 
     def __init__(self, lens: PlacedLens, window: Window) -> None:
-        spec, last, self._window = lens.spec, len(lens.spec.surfaces) - 1, window
+        spec, last, self._window = lens.spec, lens.spec.last_met, window
         self._rows, self._pose = lens.compiled.rows[:, last], lens.compiled.prescription.arrangement.surfaces[last]
-        immersed = spec.changed({("surfaces", last, "mat2"): spec.surfaces[last - 1].mat2})
+        self._pose = Pose(self._pose.origin, self._pose.axes * lens.compiled.prescription.arrangement.facing[last])
+        self._is_coated = bool(spec.films[last])
+        changes = {"mat2": as_data(spec.media[last]), "coating": "none"}
+        immersed = spec.changed({("surfaces", last, key): value for key, value in changes.items()})
         compiled = compile_lens(analyze(immersed, structures=lens.compiled.structures))
         placement = replace(lens.placement, exit_pupils=exit_pupils(compiled, lens.placement.sensor))
         self.lens = replace(lens, compiled=compiled, placement=placement)
@@ -86,8 +91,8 @@ class Interface:
         """Of taking the currents' waves as plane over the window; infinite where this method does not apply."""
         spec, beam, window = self.lens.spec, self.psfs[number].main, self._window
         depth, reach = self._depth(beam.key.field), np.hypot(window.x.reach, window.y.reach)
-        corners = depth + window.corners @ self.lens.placement.sensor.axes[:2] @ self._pose.z
-        is_plain = not (spec.has_ghosts or spec.solver.density or spec.solver.currents == "all")
+        corners = depth + window.corners @ self.lens.placement.window_axes[beam.key.field, :2] @ self._pose.z
+        is_plain = not (self._is_coated or spec.has_ghosts or spec.solver.density or spec.solver.currents == "all")
         applies = is_plain and not self.lens.compiled.has_waves and corners.min() > -1e-9
         nearness = np.abs(beam.exit_currents.nearness).max()
         size = nearness * (reach + abs(depth) + beam.sensor_k * reach**2 / 8) if applies else np.inf
@@ -150,7 +155,7 @@ class Interface:
     ) -> _Crossed:
         """`path` is each wave's to the window's centre. Wave vectors are in units of k₀ until the end."""
         k0, row = beam.surveyed.k0, STEP.read(self._rows[beam.key.wavelength])
-        normal = self.lens.placement.sensor.inward(self._pose.z)
+        normal = self.lens.placement.window(beam.key.field).inward(self._pose.z)
         incident = row["n_before"] * directions
         first = incident @ normal
         tangential = incident - first[:, None] * normal

@@ -18,24 +18,28 @@ class Fans:
 
     incoming: np.ndarray  # direction
     hits: np.ndarray  # [step, 3]; NaN where a ray did not arrive
-    heights: np.ndarray  # [step]: from each surface's axis
+    local: np.ndarray  # [step, 2]: on each surface
     outgoing: np.ndarray  # direction
     obscured: np.ndarray
 
 
 @engine_call
-def trace_fans(setup: Setup, fields: list[int], axis: int) -> Fans:
-    """Across the first wavelength's beams, along the launch axis 0 or 1."""
-    beams = [setup.mains[field * len(setup.spec.source.wavelengths)] for field in fields]
-    fans = []
+def trace_fans(setup: Setup, fields: list[int], across: np.ndarray) -> Fans:
+    """Of the first wavelength's beams, along a direction in space."""
+    beams, fans = [setup.mains[field * len(setup.spec.source.wavelengths)] for field in fields], []
+    azimuth = np.arctan2(across[1], across[0])
     for outline in (beam.outline for beam in beams):
-        back, forth = WITHIN_RIM * outline.along(outline.outer, np.array([np.pi, 0]) + axis * np.pi / 2)
-        fans.append(outline.center + np.linspace(-back, forth, FAN)[:, None] * np.eye(2)[axis])
+        ends = azimuth + np.array([np.pi, 0])
+        back, forth = WITHIN_RIM * outline.along(outline.outer, ends)
+        places = np.linspace(-back, forth, FAN)
+        if (holes := outline.along(outline.inner, ends) / WITHIN_RIM).any():
+            places = np.linspace(holes * [-1, 1], [-back, forth], FAN // 2).ravel()[np.arange(FAN) % (FAN - 1)]
+        fans.append(outline.center + places[:, None] * [np.cos(azimuth), np.sin(azimuth)])
     rays = RayTracer(setup.lens, [beam.key for beam in beams], records=True)(np.array(fans))
     return Fans(
         incoming=setup.lens.placement.sources[fields].rays(np.array(fans))[1],
         hits=rays.hits.point,
-        heights=np.linalg.norm(rays.hits.local, axis=-1),
+        local=rays.hits.local,
         outgoing=rays.direction,
         obscured=rays.shadow > 0,
     )

@@ -19,6 +19,7 @@ from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.errors import NoLight
 from rayve_cli.optics.analysis import Analysis
+from rayve_cli.optics.first_order import FirstOrder
 from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Structure
@@ -66,14 +67,21 @@ class Setup:
         return self.lens.placement.centers
 
     @property
+    def axial_ray(self) -> FirstOrder:
+        return self.lens.compiled.chiefs.axial
+
+    def window_pose(self, field: int) -> Pose:
+        return self.lens.placement.window(field)
+
+    @property
     def directions(self) -> np.ndarray:
         """[field, 3], of the incident light, in the frame that the source is given in."""
-        return self.lens.placement.sources.direction
+        return self.lens.placement.sources.to_origin
 
     @property
     def is_section(self) -> bool:
         """Whether the sensor lies along the beam."""
-        return bool(abs(self.sensor.z @ self.lens.placement.exit_pupils.normal[0]) < framing.SECTION)
+        return bool(abs(self.window_pose(0).z @ self.lens.placement.exit_pupils.normal[0]) < framing.SECTION)
 
     @property
     def propagation(self) -> list[str]:
@@ -126,7 +134,7 @@ def _lit(analysis: Analysis) -> tuple[PlacedLens, Sequence[SurveyedBeam]]:
         lens = place(compile_lens(analysis))
         return lens, main_beams(lens)
     except NoLight:
-        has_shadow = any(surface.r_inner for surface in analysis.prescription.lens.surfaces)
+        has_shadow = any(opening.has_shadow for opening in analysis.prescription.openings)
         if analysis.unshadowed or not (has_shadow and (as_wave := analysis.with_edge_waves())):
             raise
     return _lit(replace(as_wave, unshadowed=True))

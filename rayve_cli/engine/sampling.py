@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rayve_cli import limits
+from rayve_cli.engine.beams.fan_rule import Fan
 from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.beams.quadrature import Gauss
 from rayve_cli.engine.beams.stratified import Stratified
@@ -85,13 +86,13 @@ def is_stratified(lens: PlacedLens) -> bool:
     return lens.spec.needs_scene or lens.spec.solver.density is not None
 
 
-def gauss_rule(lens: PlacedLens, beam: SurveyedBeam, window: Window, level: int) -> Gauss:
+def gauss_rule(lens: PlacedLens, beam: SurveyedBeam, window: Window, level: int) -> Gauss | Fan:
     """Sized by the survey's phase, and by the fine structure that lies between its rays."""
     radial, around = beam.phase_slopes(window)
     detail = _radians_of_detail(lens)
     is_long = min(radial, around) >= LONG_RADIANS + LONG_OVER_DETAIL * detail
     fineness = (FIRST_STEP_IF_LONG if is_long else FIRST_STEP) ** min(level, 1) * LATER_STEP ** max(level - 1, 0)
-    return Gauss(beam.outline, radial + detail, around + detail, fineness)
+    return (Fan if beam.outline.border else Gauss)(beam.outline, radial + detail, around + detail, fineness)
 
 
 def _radians_of_detail(lens: PlacedLens) -> float:

@@ -1,4 +1,4 @@
-"""Ray aiming: finding the ray that passes through the centre of a surface."""
+"""Ray aiming: finding the ray that passes through one point of a surface."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rayve_cli.optics.first_order import inverse_or_zero
 
-# From launch coordinates [beam, ray, 2] to where those rays meet the surface; NaN for one that does not get there.
+# From launch coordinates [beam, ray, 2] to those rays' hits, from that point; NaN for one that does not arrive.
 Hits = Callable[[np.ndarray], np.ndarray]
 
 STEP = 1e-5  # of the beam's radius, for differences
@@ -25,7 +25,7 @@ def square_grid(side: int) -> np.ndarray:
 
 def search_radii(beam_radius: float, radii: np.ndarray) -> tuple[float, ...]:
     """Ever wider squares in which to look for a beam. A wide-angle lens moves its pupil by many times its radius."""
-    widest = min(radii[np.isfinite(radii)].max(), 300 * beam_radius)
+    widest = min(radii[np.isfinite(radii)].max(initial=0), 300 * beam_radius)
     return 1.5 * beam_radius, 5 * beam_radius, max(2 * widest, 15 * beam_radius)
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rayve_cli.optics import structure
+from rayve_cli.optics import far_field, structure
 from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.chief_rays import ChiefRays, find_chief_rays
-from rayve_cli.optics.prescription import Prescription, prescribe
+from rayve_cli.optics.prescribing import prescribe
+from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import PatternKey, Structure, Treatment
 from rayve_cli.spec.lens import Lens
 
@@ -35,13 +36,12 @@ class Analysis:
             structures.append(
                 replace(one, treatment=Treatment.WAVE) if is_fine and surface.propagation == "auto" else one
             )
-        again = analyze(lens, structures=tuple(structures), arrangement=self.prescription.arrangement)
-        return replace(again, follows_edges=True)
+        return replace(_analysis_of(self.prescription, structures=tuple(structures)), follows_edges=True)
 
     @property
     def allows_edge_waves(self) -> bool:
-        lens, radii = self.prescription.lens, self.prescription.radii
-        edged = [one for one, radius in zip(lens.surfaces, radii) if one.r_inner or np.isfinite(radius)]
+        lens, openings = self.prescription.lens, self.prescription.openings
+        edged = [one for one, its in zip(lens.surfaces, openings) if its.has_shadow or np.isfinite(its.radius)]
         return structure.allows_waves(lens) and not any(one.propagation == "rays" for one in edged)
 
     @property
@@ -50,7 +50,10 @@ class Analysis:
 
     def of(self, lens: Lens) -> "Analysis":
         """Of a changed lens, with the same choices."""
-        changed = analyze(lens, structures=self.structures)
+        prescription = prescribe(lens)
+        if focal_length := far_field.focal_length_of(self.prescription.lens):
+            prescription = far_field.with_far_field_lens(prescription, focal_length)
+        changed = _analysis_of(prescription, structures=self.structures)
         return replace(changed, follows_edges=self.follows_edges, unshadowed=self.unshadowed)
 
 
@@ -62,7 +65,19 @@ def analyze(
     arrangement: Arrangement | None = None,
 ) -> Analysis:
     """`free` names the maps under optimisation; `structures` keeps earlier choices."""
-    prescription, chiefs = prescribe(lens, arrangement), None
+    prescription = prescribe(lens, arrangement)
+    if lens.sensor.afocal:
+        focal_length = far_field.focal_length_for(prescription, find_chief_rays(prescription))
+        prescription = far_field.with_far_field_lens(prescription, focal_length)
+    return _analysis_of(prescription, free, structures)
+
+
+def _analysis_of(
+    prescription: Prescription,
+    free: frozenset[PatternKey] = frozenset(),
+    structures: tuple[Structure, ...] | None = None,
+) -> Analysis:
+    chiefs = None
     if structures is None:
         chiefs = find_chief_rays(prescription)
         structures = structure.judge(prescription, chiefs.fields, free)

@@ -4,63 +4,86 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rayve_cli.optics.frames import Pose, turned_towards, unit
+from rayve_cli.optics.frames import Pose, turned_about, turned_towards, unit
+from rayve_cli.optics.paraxial import launch_offset, stop_offset
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.surfaces.base import Surface
+from rayve_cli.spec.surfaces.coordinate_break import CoordinateBreak
 
 
 @dataclass(frozen=True, kw_only=True)
 class Arrangement:
     """The pose of everything, in space."""
 
-    entrance: Pose  # the frame in which the source is given, at the first vertex
-    surfaces: tuple[Pose, ...]
-    mirrors: frozenset[int]  # the surfaces that reflect all the light
-    last_frame: Pose  # at the last vertex, without that surface's own tilt and decentre; focusing goes along its z
+    entrance: Pose  # the frame in which the source is given, at the vertex where its amplitude is 1
+    frames: tuple[Pose, ...]  # at each vertex, without the surface's own tilt and decentre; a break's is the new one
+    surfaces: tuple[Pose, ...]  # light does not meet a break, which has the pose of the surface before it
+    facing: tuple[int, ...]  # 1 where the light meets a surface going along its z, and −1 against it
     sensor: Pose  # its axes are right, up and forward
 
-    def facing(self, number: int) -> int:
-        """1 if the light meets a surface going along its z, and −1 if against it: each mirror turns that round."""
-        return -1 if sum(mirror < number for mirror in self.mirrors) % 2 else 1
+    @property
+    def last_frame(self) -> Pose:
+        """Focusing goes along its z."""
+        return self.frames[-1]
 
     def moved(self, motion: Pose) -> "Arrangement":
         """The same, moved rigidly."""
         return replace(
             self,
             entrance=motion.carrying(self.entrance),
+            frames=tuple(map(motion.carrying, self.frames)),
             surfaces=tuple(map(motion.carrying, self.surfaces)),
-            last_frame=motion.carrying(self.last_frame),
             sensor=motion.carrying(self.sensor),
         )
 
 
 def arrange(lens: Lens) -> Arrangement:
-    """As a lens file has it: the vertices follow each other along z."""
-    entrance, poses = Pose.identity(), []
-    frame = last_frame = entrance
+    """As a lens file has it: the vertices follow each other along z, and each mirror turns the light round."""
+    frame = pose = Pose.identity()
+    frames, poses, facing = [], [], [1]
     for surface in lens.surfaces:
-        poses.append(frame.carrying(_own_pose(surface)))
-        last_frame = frame
+        if isinstance(surface, CoordinateBreak):
+            frame = frame.carrying(break_pose(surface))
+        else:
+            pose = frame.carrying(own_pose(surface))
+        frames.append(frame)
+        poses.append(pose)
+        facing.append(-facing[-1] if surface.mirror else facing[-1])
         frame = frame.at(frame.origin + surface.d_next * frame.z)
-    point = frame.origin if lens.sensor.point is None else np.array(lens.sensor.point)
+    if offset := stop_offset(lens):
+        poses[0] = poses[0].at(np.array([0, 0, offset]))
     return Arrangement(
-        entrance=entrance,
+        entrance=Pose(np.array([0, 0, launch_offset(lens)]), np.eye(3)),
+        frames=tuple(frames),
         surfaces=tuple(poses),
-        mirrors=frozenset(),
-        last_frame=last_frame,
-        sensor=Pose(point, _sensor_axes(lens)),
+        facing=tuple(facing[:-1]),
+        sensor=frame.carrying(_sensor_pose(lens)),
     )
 
 
-def _own_pose(surface: Surface) -> Pose:
+def break_pose(change: CoordinateBreak) -> Pose:
+    """Of the new frame, in the old one."""
+    steps = [Pose(np.array([*change.shift, 0.0]), np.eye(3))]
+    steps += [Pose(np.zeros(3), turned_about(axis, degrees)) for axis, degrees in enumerate(change.rotate)]
+    pose = Pose.identity()
+    for step in reversed(steps) if change.rotate_first else steps:
+        pose = pose.carrying(step)
+    return pose
+
+
+def own_pose(surface: Surface) -> Pose:
     axis = [*np.tan(np.radians(surface.tilt)), 1.0] if surface.tilt else surface.vec_local
     axes = np.eye(3) if axis is None else turned_towards(unit(np.array(axis)))
     return Pose(np.array([*surface.pos_xy, 0.0]), axes)
 
 
-def _sensor_axes(lens: Lens) -> np.ndarray:
-    if (lens.sensor.forward, lens.sensor.up) == ((0, 0, 1), (0, 1, 0)):
-        return np.eye(3)
-    forward = unit(np.array(lens.sensor.forward))
-    right = unit(np.cross(lens.sensor.up, forward))
-    return np.array([right, np.cross(forward, right), forward])
+def _sensor_pose(lens: Lens) -> Pose:
+    """In the frame after the last gap."""
+    sensor, point = lens.sensor, np.zeros(3)
+    if sensor.point is not None:
+        point = np.array(sensor.point) - (0, 0, sum(surface.d_next for surface in lens.surfaces))
+    if (sensor.forward, sensor.up) == ((0, 0, 1), (0, 1, 0)):
+        return Pose(point, np.eye(3))
+    forward = unit(np.array(sensor.forward))
+    right = unit(np.cross(sensor.up, forward))
+    return Pose(point, np.array([right, np.cross(forward, right), forward]))

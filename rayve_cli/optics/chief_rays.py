@@ -8,12 +8,14 @@ import numpy as np
 from rayve_cli.errors import NoLight
 from rayve_cli.optics import aiming, first_order
 from rayve_cli.optics.first_order import FirstOrder
-from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.prescribing import axial_launch, axial_source
 from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.smooth_rays import trace_smooth
 from rayve_cli.optics.sources import Sources
 
 STEEPEST = np.radians(89)  # field angle, in the search for an image height
+WIDE, LEADING_STEPS = np.radians(55), 8  # a wider field is aimed by way of so many narrower ones
 SEARCH_STEPS = 50
 SLOPE_STEP = 1e-5  # for differences
 ON_HEIGHT = 1e-9  # mm, and as much again for each mm of height
@@ -29,25 +31,25 @@ class ChiefRays:
 
     fields: FirstOrder
     found: np.ndarray  # [field]
-    axial: FirstOrder  # about the ray along the entrance's z, whether or not a field lies there
+    axial: FirstOrder  # about the axial source's ray, whether or not a field lies there
     beam_radius: float  # of the axial beam at launch
 
-    def landings(self, sensor: Pose) -> np.ndarray:
+    def landings(self, sensor: SensorSurface) -> np.ndarray:
         """[field, 3]; NaN where there is no chief ray, or it does not get there."""
-        points = FlatSurface(sensor.origin, sensor.z).crossing(self.fields.point, self.fields.direction)
+        points = sensor.crossing(self.fields.point, self.fields.direction)
         return np.where((self.found & self.fields.intact)[:, None], points, np.nan)
 
 
 def find_chief_rays(prescription: Prescription) -> ChiefRays:
     lens = prescription.lens
-    along_axis = Sources(prescription.arrangement.entrance, np.eye(3)[2:], np.array([prescription.paraxial.vergence]))
-    axial = first_order.about(prescription, lens.source.wavelengths[0], along_axis, np.zeros((1, 2)))
+    microns = lens.source.wavelengths[0]
+    axial = first_order.about(prescription, microns, axial_source(prescription), axial_launch(prescription))
 
     tried: list[ChiefRays] = []
 
     def landings(sources: Sources) -> np.ndarray:
         tried.append(_aimed(prescription, axial, sources))
-        return tried[-1].landings(prescription.arrangement.sensor)
+        return tried[-1].landings(SensorSurface.of(lens.sensor, prescription.arrangement.sensor))
 
     # Only the engine can follow a chief ray through a mesh. Until then the paraxial heights serve.
     sources = field_sources(prescription, None if lens.meshed else landings)
@@ -56,34 +58,65 @@ def find_chief_rays(prescription: Prescription) -> ChiefRays:
 
 def _aimed(prescription: Prescription, axial: FirstOrder, sources: Sources) -> ChiefRays:
     stop, microns = prescription.lens.stop, prescription.lens.source.wavelengths[0]
-    beam_radius = float(axial.limit(prescription.radii)[1][0])
+    beam_radius, center = float(axial.limit(prescription.radii)[1][0]), prescription.stop_center
     is_axial = len(sources) == 1 and sources.direction[0, 2] == 1 and sources.vergence[0] == axial.sources.vergence[0]
-    if is_axial and axial.arrived[0, stop] and not axial.hits[0, stop].any():
+    if is_axial and axial.arrived[0, stop] and (axial.hits[0, stop] == center).all():
         return ChiefRays(fields=axial, found=np.ones(1, bool), axial=axial, beam_radius=beam_radius)
 
-    def hits_of(places: np.ndarray) -> np.ndarray:
-        rays = trace_smooth(prescription, microns, *sources.rays(places), last=stop)
-        return np.where(rays.arrived[..., stop, None], rays.hits[..., stop, :], np.nan)
+    def aimed(sources: Sources, guess: np.ndarray) -> np.ndarray:
+        def misses(places: np.ndarray) -> np.ndarray:
+            rays = trace_smooth(prescription, microns, *sources.rays(places), last=stop)
+            return np.where(rays.arrived[..., stop, None], rays.hits[..., stop, :] - center, np.nan)
 
-    guess = sources.place_through(axial.apparent_center(stop)[0])
-    launch = aiming.aim(hits_of, guess, beam_radius, prescription.radii)
+        return aiming.aim(misses, guess, beam_radius, prescription.reaches)
+
+    pupil = axial.apparent_point(stop, center)[0]
+    sources = sources.facing(pupil)
+    guess = sources.place_through(pupil)
+    if (wide := np.flatnonzero((sources.direction[:, 2] < np.cos(WIDE)) & (sources.vergence == 0))).size:
+        guess[wide] = _led_outwards(aimed, sources[wide], pupil)
+    launch = aimed(sources, guess)
     found = ~np.isnan(launch[:, 0])
     fields = first_order.about(prescription, microns, sources, np.where(found[:, None], launch, guess))
     return ChiefRays(fields=fields, found=found, axial=axial, beam_radius=beam_radius)
 
 
+def _led_outwards(
+    aimed: Callable[[Sources, np.ndarray], np.ndarray], sources: Sources, pupil: np.ndarray
+) -> np.ndarray:
+    """A guess at the launch coordinates, by ever wider fields. A fisheye's pupil wanders far from the paraxial one."""
+    x, y, z = sources.direction.T
+    polar, azimuth = np.arccos(z), np.arctan2(y, x)
+    astray = earlier = np.zeros((len(sources), 2))  # from the ray towards the paraxial pupil
+    for share in np.arange(1, LEADING_STEPS) / LEADING_STEPS:
+        nearer = Sources.about_origin(sources.frame, _directions(share * polar, azimuth), sources.vergence)
+        paraxial, expected = nearer.place_through(pupil), 2 * astray - earlier
+        found = aimed(nearer, paraxial + expected) - paraxial
+        astray, earlier = np.where(np.isnan(found), expected, found), astray
+    return np.asarray(sources.place_through(pupil) + 2 * astray - earlier)
+
+
+def _directions(polar: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
+
+
 def field_sources(prescription: Prescription, landings: Landings | None) -> Sources:
     """Without `landings`, image heights are taken as paraxial."""
-    source, entrance = prescription.lens.source, prescription.arrangement.entrance
+    source, entrance, model = prescription.lens.source, prescription.arrangement.entrance, prescription.paraxial
     if source.points:
-        points = np.array(source.points)
+        points = np.array(source.points) - (0, 0, model.launch_z)
         return Sources.with_slopes(entrance, points[:, :2] / points[:, 2:], -points[:, 2])
-    depths = np.full(source.field_count, source.distance or np.inf)
+    depths = np.full(source.field_count, 1 / model.vergence if model.vergence else np.inf)
     if source.heights:
         return _for_heights(prescription, depths, landings if source.heights_are == "real" else None)
-    polar, azimuth = np.radians(source.angles).T
-    slopes = np.tan(polar)[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
-    return Sources.with_slopes(entrance, slopes, depths)
+    directions = _directions(*np.radians(source.angles).T)
+    if not model.vergence:
+        return Sources.about_origin(entrance, directions, np.zeros(len(directions)))
+    slopes = directions[:, :2] / directions[:, 2:]
+    is_at_pupil = source.angles_at == "pupil"
+    return Sources.with_slopes(
+        entrance, slopes * (model.widening(prescription.lens.stop) if is_at_pupil else 1), depths
+    )
 
 
 def _for_heights(prescription: Prescription, depths: np.ndarray, landings: Landings | None) -> Sources:

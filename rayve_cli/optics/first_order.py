@@ -23,7 +23,7 @@ MOMENTUM = KICK = slice(2, 4)
 IMAGE_SPACE = -1  # the matrix after the last surface's is for the plane across the base ray at its last hit
 
 # Central differences with these steps are good to about 1e-9.
-SHIFT_STEP = 1e-5  # of the openings' size
+SHIFT_STEP = 1e-5  # of the openings' size, or of the distance to a nearer object
 KICK_STEP = 1e-6
 FAR_FROM_FOCUS = 1e3  # mm
 AT_FOCUS = 1e-9  # the least that a beam is taken to shrink to
@@ -105,11 +105,11 @@ class FirstOrder:
         """The beam's greatest slope after the lens, for a radius of 1 at launch."""
         return most_stretch(self.matrices[:, IMAGE_SPACE, MOMENTUM, SHIFT]) / self.image_index
 
-    def apparent_center(self, surface: int) -> np.ndarray:
-        """[3]: where a surface's centre appears to be, from the object's side."""
+    def apparent_point(self, surface: int, point: np.ndarray) -> np.ndarray:
+        """[3]: where a point [x, y] of a surface appears to be, from the object's side."""
         rows = self.matrices[:, surface, HIT]
         undo = inverse_or_zero(rows[..., SHIFT])
-        place = self.launch - (undo @ self.hits[:, surface, :, None])[..., 0]
+        place = self.launch - (undo @ (self.hits[:, surface] - point)[..., None])[..., 0]
         shift_per_kick = np.trace(undo @ rows[..., KICK], axis1=1, axis2=2) / 2
         slope_per_kick = 1 - self.sources.vergence * shift_per_kick
         depth = shift_per_kick / np.where(np.abs(slope_per_kick) > AT_FOCUS, slope_per_kick, AT_FOCUS)
@@ -125,7 +125,8 @@ def about(
     taken: dict[int, float] | None = None,
 ) -> FirstOrder:
     """About the ray of each source that has the launch coordinates given. `taken` is as for `trace_smooth`."""
-    steps = np.array([SHIFT_STEP * prescription.size] * 2 + [KICK_STEP] * 2)
+    size = min(prescription.size, 1 / max(np.abs(sources.vergence).max(), 1e-30))
+    steps = np.array([SHIFT_STEP * size] * 2 + [KICK_STEP] * 2)
     offsets = _NEIGHBOURS * steps
     starts = sources.rays(launch[:, None] + offsets[:, SHIFT], offsets[:, KICK])
     rays = trace_smooth(prescription, microns, *starts, taken)
@@ -134,7 +135,7 @@ def about(
         """[source, neighbour, surface, row] to [source, surface, row, column]"""
         return (values[:, 1:5] - values[:, 5:]).transpose(0, 2, 3, 1) / (2 * steps)
 
-    image_index = index(prescription.lens.surfaces[-1].mat2, microns)
+    image_index = index(prescription.media[-1], microns)
     across = turned_towards(rays.direction[:, 0])[:, :2].transpose(0, 2, 1)
     in_image_space = np.concatenate([rays.point @ across, image_index * rays.direction @ across], axis=-1)
     on_surfaces = np.concatenate([rays.hits, rays.momenta], axis=-1)

@@ -80,5 +80,14 @@ def turned_towards(direction: np.ndarray) -> np.ndarray:
     return axes
 
 
+def turned_about(axis: int, degrees: float) -> np.ndarray:
+    """Axes [3, 3] after a right-handed turn about x, y or z."""
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    axes = np.eye(3)
+    axes[np.ix_([first, second], [first, second])] = [[cosine, sine], [-sine, cosine]]
+    return axes
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.sqrt((vectors * vectors).sum(-1, keepdims=True)))

@@ -50,6 +50,18 @@ def deflect(maths: Maths, direction: Array, normal: Array, push: Array, index: A
     return with_tangent(maths, along_surface(maths, direction + push / index, normal), normal)
 
 
+def to_far_field(maths: Maths, point: Array, direction: Array, f: Array) -> tuple[Array, Array, Array]:
+    """A `FarFieldLens` at the origin: where the ray leaves its plane z = 0, its direction, and the length gained.
+
+    It obeys the sine condition about every direction, as a Luneburg lens does.
+    """
+    to_nearest = -maths.dot(point, direction)
+    sine = maths.fma(direction, to_nearest, point) / f  # a vector, across the ray
+    onward = direction * maths.root(1 - maths.dot(sine, sine)) - sine
+    to_focus = f * direction[2] / away_from_zero(maths, onward[2])
+    return direction * f - onward * to_focus, onward, to_nearest + (f - to_focus)
+
+
 def slope_of(maths: Maths, direction: Array) -> Array:
     """The direction, scaled to a z of ±1. A thin lens adds to this in proportion to the ray's height."""
     return direction / maths.maximum(maths.abs(direction[2]), 1e-9)

@@ -1,20 +1,42 @@
 """Paraxial optics about the z axis, for the figures that are printed and the keys that ask for it by name.
 
-A ray is (height, index × slope); tilts and decentres do not enter. The engine decides nothing by this model: it has
-`first_order`.
+A ray is (height, index × slope). As in Zemax, the index counts as negative after an odd number of mirrors, and tilts,
+decentres and coordinate breaks do not enter. The engine decides nothing by this model: it has `first_order`.
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
-from rayve_cli.optics import orders, sag
+from rayve_cli.optics import orders
 from rayve_cli.optics.materials import index
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.surfaces.base import Surface
 
 FAR = 1e6  # mm; stands in for infinity
+IN_CONTACT = 1e-9  # mm
+# A telecentric stop lies so many times the object's size away. Nearer, the chief rays lean; farther, rounding shows.
+TELECENTRIC = 1e5
+
+
+def launch_offset(lens: Lens) -> float:
+    """The z at which the light has amplitude 1: the first vertex's, or the next one's if the object lies there."""
+    depths = [-z for *_, z in lens.source.points] if lens.source.points else [lens.source.depth]
+    if min(map(abs, depths)) > IN_CONTACT:
+        return 0.0
+    vertices = accumulate(surface.d_next for surface in lens.surfaces)
+    return next((abs(z) for z in vertices if abs(z) > IN_CONTACT), 1.0)
+
+
+def stop_offset(lens: Lens) -> float:
+    """How far a telecentric stop is moved along z."""
+    if not (lens.pupil and lens.pupil.telecentric):
+        return 0.0
+    source = lens.source
+    heights = [abs(part) for place in source.points or source.heights or () for part in place[:2]]
+    return min(TELECENTRIC * max([*heights, 0.01 * abs(source.depth + launch_offset(lens))]), FAR / 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,14 +44,16 @@ class Paraxial:
     """At the first wavelength."""
 
     last_z: float  # of the last vertex
-    indices: np.ndarray  # after each surface
+    object_index: float
+    indices: np.ndarray  # after each surface, with their signs
     leaving: np.ndarray  # [surface, 2, 2]: from before the first vertex to just after each surface
-    vergence: float  # 1 / distance of the object
+    launch_z: float  # as `launch_offset` gives it
+    vergence: float  # 1 / the distance from the object to there
 
     @property
     def marginal(self) -> np.ndarray:
-        """[surface, 2]: the ray from the axial object point that has height 1 at the first vertex."""
-        return self.leaving @ np.array([1.0, self.vergence])
+        """[surface, 2]: the ray from the axial object point that has height 1 at `launch_z`."""
+        return self.leaving @ np.array([1 - self.launch_z * self.vergence, self.object_index * self.vergence])
 
     @property
     def power(self) -> float:
@@ -59,68 +83,84 @@ class Paraxial:
 
     def entrance_z(self, number: int) -> float:
         """The z at which a surface appears from the object's side."""
-        a, b = self.leaving[number, 0]
+        a, b = self.leaving[number, 0] * (1, self.object_index)
         return float(b / a) if abs(a) * FAR > abs(b) else FAR
 
+    def widening(self, stop: int) -> float:
+        """The axial beam's size at the entrance pupil, over its size at `launch_z`."""
+        return 1 + self.vergence * (self.entrance_z(stop) - self.launch_z) or IN_CONTACT
+
     def chief_height(self, stop: int, distance: float) -> float:
-        """At `distance` from the last vertex, for unit slope from the object to the first vertex."""
-        entrance = self.entrance_z(stop)
-        first = -entrance / (1 + self.vergence * entrance)
-        height, momentum = self.leaving[-1] @ (first, 1 + self.vergence * first)
+        """At `distance` from the last vertex, for unit slope from the object to the axis at `launch_z`."""
+        slope = 1 / self.widening(stop)
+        height, momentum = self.leaving[-1] @ (-self.entrance_z(stop) * slope, self.object_index * slope)
         return float(height + momentum / self.indices[-1] * distance)
 
 
 def model(lens: Lens) -> Paraxial:
     """Screens count with their strongest order; meshes count as absent."""
-    microns, source = lens.source.wavelengths[0], lens.source
-    indices = [index(surface.mat2, microns) for surface in lens.surfaces]
-    leaving, (a, b, c, d) = [], (1.0, 0.0, 0.0, 1.0)
-    for surface, before, after in zip(lens.surfaces, [1.0, *indices], indices):
+    microns, offset = lens.source.wavelengths[0], stop_offset(lens)
+    signs = np.cumprod([1, *(-1 if surface.mirror else 1 for surface in lens.surfaces)])
+    indices = (signs * [index(medium, microns) for medium in lens.media]).tolist()
+    gaps = [surface.d_next for surface in lens.surfaces]
+    gaps[0] -= offset
+    leaving, (a, b, c, d) = [], (1.0, offset / indices[0], 0.0, 1.0)
+    for surface, before, after, gap in zip(lens.surfaces, indices, indices[1:], gaps):
         power = _power(surface, after - before, microns)
         c, d = c - power * a, d - power * b
         leaving.append([[a, b], [c, d]])
-        a, b = a + surface.d_next / after * c, b + surface.d_next / after * d
+        a, b = a + gap / after * c, b + gap / after * d
+    launch_z = launch_offset(lens)
     return Paraxial(
         last_z=sum(surface.d_next for surface in lens.surfaces[:-1]),
-        indices=np.array(indices),
+        object_index=indices[0],
+        indices=np.array(indices[1:]),
         leaving=np.array(leaving),
-        vergence=-1 / source.points[0][2] if source.points else 1 / (source.distance or np.inf),
+        launch_z=launch_z,
+        vergence=1 / (lens.source.depth + launch_z or IN_CONTACT),
     )
 
 
 def _power(surface: Surface, index_step: float, microns: float) -> float:
-    quadratic = sum(surface.even_terms[:1]) + sum(formula.quadratic_term for formula in sag.smooth_additions(surface))
-    power = index_step * (surface.curvature + 2 * quadratic) + surface.thin_power
-    if isinstance(surface.phase, Carrier) and (term := surface.phase.formula().quadratic_term):
-        power -= 2 * orders.main_order(surface.phase, microns) * term / orders.wavenumber(microns)
+    curvature = surface.vertex_curvature
+    if surface.relief and not surface.relief.fine:
+        curvature += sum(surface.relief.formula().vertex_curvatures) / 2
+    power = index_step * curvature + surface.thin_power
+    if isinstance(surface.phase, Carrier) and (bending := sum(surface.phase.formula().vertex_curvatures) / 2):
+        power -= orders.main_order(surface.phase, microns) * bending / orders.wavenumber(microns)
     return power
 
 
-def radii(lens: Lens, optics: Paraxial) -> np.ndarray:
-    """Each surface's clipping radius (infinite where it has none), with `pupil` applied to the stop."""
-    result = np.array([surface.r or np.inf for surface in lens.surfaces])
-    result[lens.stop] = min(result[lens.stop], pupil_radius(lens, optics))
-    return result
-
-
-def pupil_radius(lens: Lens, optics: Paraxial) -> float:
-    """The radius of the stop that `pupil` asks for; infinite without that key."""
+def pupil_height(lens: Lens, optics: Paraxial) -> float:
+    """At `launch_z`, of the axial ray through the rim of the entrance pupil that `pupil` asks for, or the stop has."""
     if not (pupil := lens.pupil):
-        return np.inf
+        return float((lens.surfaces[lens.stop].size or 0) / max(abs(optics.marginal[lens.stop, 0]), IN_CONTACT))
+    if pupil.working_f_number:
+        if abs(aperture := optics.marginal[-1, 1]) < 1e-12:
+            raise lens.error(("pupil", "working_f_number"), "this lens forms no image; give `diameter`")
+        return float(1 / (2 * pupil.working_f_number * abs(aperture)))
+    if pupil.object_na or pupil.object_angle:
+        if (sine := (pupil.object_na or 0) / optics.object_index) > 0.999:
+            problem = f"must be less than the index of the object's medium, {optics.object_index:.4g}"
+            raise lens.error(("pupil", "object_na"), problem)
+        angle = np.radians(pupil.object_angle) if pupil.object_angle else np.arcsin(sine)
+        return float(np.tan(angle) / abs(optics.vergence))
     if pupil.f_number and not np.isfinite(optics.efl):
         raise lens.error(("pupil", "f_number"), "an afocal lens has no f-number; give `diameter`")
-    if pupil.object_na:
-        height = np.tan(np.arcsin(pupil.object_na)) / (optics.vergence or 1 / FAR)
-    else:
-        diameter = pupil.diameter or abs(optics.efl) / (pupil.f_number or 1)
-        height = diameter / 2 / (1 + optics.vergence * optics.entrance_z(lens.stop))
-    return float(max(abs(height * optics.marginal[lens.stop, 0]), 1e-9))
+    diameter = pupil.diameter or abs(optics.efl) / (pupil.f_number or 1)
+    return float(diameter / 2 / abs(optics.widening(lens.stop)))
+
+
+def stop_radius(lens: Lens, optics: Paraxial) -> float:
+    """The height of that ray on the stop."""
+    return float(max(pupil_height(lens, optics) * abs(optics.marginal[lens.stop, 0]), 1e-9))
 
 
 def summary(lens: Lens) -> dict[str, float]:
     """In mm, at the first wavelength; the exit pupil is placed from the last vertex. NaN with meshes."""
     optics = model(lens)
-    radius = radii(lens, optics)[lens.stop]
+    own = lens.surfaces[lens.stop].size or np.inf
+    radius = min(own, stop_radius(lens, optics)) if lens.pupil else own
     to_stop = optics.leaving[lens.stop]
     onward = optics.leaving[-1] @ np.linalg.inv(to_stop)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -134,4 +174,6 @@ def summary(lens: Lens) -> dict[str, float]:
             "exit_pupil_diameter": exit_diameter,
             "exit_pupil_z": optics.image_of(lens.stop) - optics.last_z if np.isfinite(exit_diameter) else np.inf,
         }
+    if stop_offset(lens):
+        figures |= {"f_number": np.nan, "entrance_pupil_diameter": np.inf, "entrance_pupil_z": np.inf}
     return {name: np.nan if lens.meshed else float(value) for name, value in figures.items()}

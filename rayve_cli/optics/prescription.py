@@ -1,34 +1,53 @@
-"""A lens with its words turned into numbers: poses, radii, and the sensor's place."""
+"""A lens with its words turned into numbers: poses, openings, and the sensor's place."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from rayve_cli.optics import orders, paraxial
-from rayve_cli.optics.arrangement import Arrangement, arrange
+from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.frames import Pose
-from rayve_cli.optics.paraxial import Paraxial
+from rayve_cli.optics.openings import Opening
+from rayve_cli.optics.paraxial import Paraxial, pupil_height, stop_offset
 from rayve_cli.optics.sag import sag
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.materials import Material
 from rayve_cli.spec.patterns.base import Carrier
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prescription:
-    """All that is known of a lens before a ray is traced."""
+    """All that is known of a lens before its fields are aimed. `prescribing.prescribe` makes one."""
 
-    lens: Lens
+    given: Lens
+    lens: Lens  # the same, but that an afocal sensor has become a lens and a sphere
     arrangement: Arrangement
-    paraxial: Paraxial  # only for what the user asks for paraxially
-    radii: np.ndarray  # [surface], of the openings; infinite where there is none
+    paraxial: Paraxial  # of the lens as given, and only for what the user asks for paraxially
+    openings: tuple[Opening, ...]  # [surface], with `pupil` applied to the stop
+    stop_center: np.ndarray  # where the chief rays are aimed, on the stop
+    pupil_warning: str | None = None  # if the stop is not as `pupil` asks
     passed_by: frozenset[int]  # the surfaces whose screens bend no rays
+
+    @cached_property
+    def media(self) -> list[Material]:
+        return self.lens.media
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        """[surface], of the circles round the openings; infinite where there is none."""
+        return np.array([opening.radius for opening in self.openings])
+
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """[surface]: how far the openings reach from the vertices."""
+        return np.array([opening.reach for opening in self.openings])
 
     @cached_property
     def size(self) -> float:
         """A typical radius of the openings, to scale small steps by."""
-        finite = np.sort(self.radii[np.isfinite(self.radii)])
-        return float(finite[len(finite) // 2])
+        radii = self.radii[1:] if stop_offset(self.lens) else self.radii
+        finite = np.sort(radii[np.isfinite(radii)])
+        return float(finite[len(finite) // 2]) if finite.size else pupil_height(self.given, self.paraxial)
 
     def deflector(self, number: int) -> Carrier | None:
         """A surface's screen, if its carrier phase bends rays."""
@@ -43,11 +62,15 @@ class Prescription:
     def sensor_distance(self, sensor: Pose) -> float:
         return float(self.arrangement.last_frame.local(sensor.origin)[2])
 
+    def sensor_point(self, sensor: Pose) -> list[float]:
+        """What `sensor.point` would put it there."""
+        return [float(part) for part in self.arrangement.last_frame.local(sensor.origin) + (0, 0, self.paraxial.last_z)]
+
     def may_touch(self, first: int, second: int, radius: float) -> bool:
         """False if two coaxial conics are plainly apart within `radius`, which spares `thinnest_gap`."""
         surfaces, poses = self.lens.surfaces, self.arrangement.surfaces
-        is_plain = all(
-            poses[n].is_upright and not any(surfaces[n].pos_xy) and surfaces[n].is_conic for n in (first, second)
+        is_plain = self.arrangement.facing[second] > 0 and all(
+            poses[n].is_upright and not poses[n].origin[:2].any() and surfaces[n].is_conic for n in (first, second)
         )
         # No conic sags by more than twice its parabola.
         sags = (max(surfaces[first].curvature, 0) + max(-surfaces[second].curvature, 0)) * radius**2
@@ -59,34 +82,7 @@ class Prescription:
         x, y = np.linspace(0, radius, 24) * np.array([np.cos(azimuth), np.sin(azimuth)])
         points = self.arrangement.surfaces[first].in_space(np.stack([x, y, self.height(first, x, y)], axis=-1))
         x, y, z = np.moveaxis(self.arrangement.surfaces[second].local(points), -1, 0)
-        return float(((self.height(second, x, y) - z) * self.arrangement.facing(second)).min())
+        return float(((self.height(second, x, y) - z) * self.arrangement.facing[second]).min())
 
     def height(self, number: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return sag(self.lens.surfaces[number], self.radii[number], x, y)[0]
-
-
-def prescribe(lens: Lens, arrangement: Arrangement | None = None) -> Prescription:
-    """`arrangement` stands in for the lens file's own."""
-    model = paraxial.model(lens)
-    ripples = frozenset(n for n, surface in enumerate(lens.surfaces) if orders.is_ripple(surface.phase))
-    found = Prescription(
-        lens=lens,
-        arrangement=arrangement or arrange(lens),
-        paraxial=model,
-        radii=paraxial.radii(lens, model),
-        passed_by=ripples,
-    )
-    return _at_paraxial_focus(found)
-
-
-def _at_paraxial_focus(prescription: Prescription) -> Prescription:
-    """`focus: best` starts from there too, and image heights are measured there."""
-    lens, model = prescription.lens, prescription.paraxial
-    if not lens.sensor.focus or (lens.sensor.focus == "best" and lens.meshed):
-        return prescription
-    if lens.meshed:
-        raise lens.error(("sensor", "focus"), "a mesh has no paraxial focus; use `best`")
-    if abs(model.image_z) >= paraxial.FAR:
-        raise lens.error(("sensor", "focus"), "this lens forms no image")
-    sensor = prescription.focused(model.image_z - model.last_z)
-    return replace(prescription, arrangement=replace(prescription.arrangement, sensor=sensor))
+        return sag(self.lens.surfaces[number], self.reaches[number], x, y)[0]

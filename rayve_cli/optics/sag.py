@@ -36,5 +36,5 @@ def smooth_additions(surface: Surface) -> list[Formula]:
 def sag(surface: Surface, radius: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """[(height, ∂/∂x, ∂/∂y), ...], without fine reliefs."""
     reach = squared_reach(surface, radius)
-    base = np.array(asphere(HOST, x, y, surface.curvature, surface.k, surface.even_terms, reach))
+    base = np.array(asphere(HOST, x, y, *surface.conic, surface.even_terms, reach))
     return sum((formula(x, y) for formula in smooth_additions(surface)), base)

@@ -12,9 +12,12 @@ from rayve_cli.optics.materials import index
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.spec.formula import HOST
 from rayve_cli.spec.surfaces.base import Surface
+from rayve_cli.spec.surfaces.far_field import FarFieldLens
 
 NEWTON_STEPS = 30
 SETTLED = 1e-9  # mm; the step after one this small would be lost in rounding
+# Of the openings' size. Within it an axicon's tip counts as flat, since first-order optics can make nothing of a cone.
+BLUNT_TIP = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,7 @@ class SmoothRays:
     lens_slopes: np.ndarray  # as a thin lens there receives them; 0 at other surfaces
     # [..., surface]:
     arrived: np.ndarray
+    facing: np.ndarray  # as in an `Arrangement`
     sines: np.ndarray  # index × the sine of incidence
     # [..., 3], after the last surface:
     point: np.ndarray
@@ -41,25 +45,36 @@ def trace_smooth(
     directions: np.ndarray,
     taken: dict[int, float] | None = None,
     last: int | None = None,
+    faces_any_way: bool = False,
 ) -> SmoothRays:
-    """`taken` gives other multiples of the screens' carriers, by surface. The rays may end early, on `last`."""
-    arrangement = prescription.arrangement
+    """`taken` gives other multiples of the screens' carriers, by surface. The rays may end early, on `last`.
+
+    If `faces_any_way`, each ray meets each surface from the side that it comes from, whatever the arrangement says.
+    """
+    arrangement, media = prescription.arrangement, prescription.media
     surfaces = prescription.lens.surfaces[: None if last is None else last + 1]
     shape = points.shape[:-1]
     point, direction = points.reshape(-1, 3).T, directions.reshape(-1, 3).T  # [3, ray] from here on
     hits, momenta, lens_slopes = np.zeros((3, len(surfaces), 2, point.shape[1]))
     arrived = np.empty((len(surfaces), point.shape[1]), bool)
-    cosines, indices = np.empty(arrived.shape), np.empty((len(surfaces), 1))
-    intact, before = np.ones(point.shape[1], bool), 1.0
+    (cosines, facing), indices = np.ones((2, *arrived.shape)), np.ones((len(surfaces), 1))
+    intact, before = np.ones(point.shape[1], bool), index(media[0], microns)
     for number, (surface, pose) in enumerate(zip(surfaces, arrangement.surfaces)):
+        if surface.is_break:  # it repeats the surface before it, or the launch
+            arrived[number] = intact
+            hits[number] = hits[number - 1] if number else pose.axes[:2] @ (point - pose.origin[:, None])
+            momenta[number] = momenta[number - 1] if number else before * pose.axes[:2] @ direction
+            continue
         point, direction = pose.axes @ (point - pose.origin[:, None]), pose.axes @ direction
-        side = arrangement.facing(number)
-        point, normal, found = _meet(surface, prescription.radii[number], point, direction, side)
+        side = facing[number] = np.copysign(1, direction[2]) if faces_any_way else arrangement.facing[number]
+        point, normal, found = meet(surface, prescription.reaches[number], point, direction, side)
+        if surface.has_tip:
+            normal = np.where(np.hypot(*point[:2]) < BLUNT_TIP * prescription.size, _along_z(point, side), normal)
         intact = arrived[number] = intact & found
         cosines[number], indices[number] = HOST.dot(direction, normal), before
 
-        after, bent = index(surface.mat2, microns), direction
-        if number in arrangement.mirrors:
+        after, bent = index(media[number + 1], microns), direction
+        if surface.mirror:
             bent, normal = laws.reflect(HOST, direction, normal), -normal
         elif after != before:
             bent, escapes = laws.refract(HOST, direction, normal, before / after)
@@ -74,6 +89,8 @@ def trace_smooth(
             lens_slopes[number] = slope[:2]
             slope[:2] -= point[:2] * (surface.thin_power / after)
             bent = slope / np.sqrt(HOST.dot(slope, slope))
+        if isinstance(surface, FarFieldLens):
+            point, bent, _ = laws.to_far_field(HOST, point, bent, surface.f)
         direction, before = np.where(intact, bent, direction), after
 
         hits[number] = point[:2]
@@ -88,6 +105,7 @@ def trace_smooth(
         momenta=by_ray(momenta),
         lens_slopes=by_ray(lens_slopes),
         arrived=by_ray(arrived),
+        facing=by_ray(facing),
         sines=by_ray(indices * HOST.root(1 - cosines**2)),
         point=by_ray(point),
         direction=by_ray(direction),
@@ -95,17 +113,21 @@ def trace_smooth(
     )
 
 
-def _meet(
-    surface: Surface, radius: float, start: np.ndarray, direction: np.ndarray, side: int
+def _along_z(points: np.ndarray, side: int | np.ndarray) -> np.ndarray:
+    normal = np.zeros(points.shape)
+    normal[2] = side
+    return normal
+
+
+def meet(
+    surface: Surface, reach: float, start: np.ndarray, direction: np.ndarray, side: int | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The hit, the normal along the light, and whether there is a hit. A ray without one stops on the vertex plane."""
-    c, k = surface.curvature, surface.k
+    c, k = surface.conic
     to_plane = -start[2] / laws.away_from_zero(HOST, direction[2])
     is_conic = not (any(surface.even_terms) or sag.smooth_additions(surface))
     if is_conic and not c:
-        normal = np.zeros(start.shape)
-        normal[2] = side
-        return start + to_plane * direction, normal, direction[2] * side > 0
+        return start + to_plane * direction, _along_z(start, side), direction[2] * side > 0
 
     distance, found = laws.conic_crossing(HOST, start, direction, c, k, side)
     if is_conic:
@@ -113,7 +135,7 @@ def _meet(
         normal[2] += 1
         found &= normal[2] > 0
     else:
-        distance, normal, found = _refine(surface, radius, start, direction, np.where(found, distance, to_plane))
+        distance, normal, found = _refine(surface, reach, start, direction, np.where(found, distance, to_plane))
     normal = np.where(found, normal, [[0], [0], [1]])
     normal /= np.copysign(np.sqrt(HOST.dot(normal, normal)), HOST.dot(normal, direction))
     return start + np.where(found, distance, to_plane) * direction, normal, found

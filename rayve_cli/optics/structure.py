@@ -8,6 +8,7 @@ import numpy as np
 from rayve_cli.optics import orders
 from rayve_cli.optics.first_order import FirstOrder
 from rayve_cli.optics.materials import index
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Detail
@@ -46,25 +47,25 @@ class Structure:
     warning: str | None
 
 
-def delay_per_unit(lens: Lens, number: int, key: str, microns: float, is_mirror: bool = False) -> float:
+def delay_per_unit(lens: Lens, number: int, key: str, microns: float) -> float:
     """Radians of delay for each unit of a surface's `relief` or `phase`, at normal incidence."""
     surface = lens.surfaces[number]
     if key == "phase":
         assert surface.phase is not None
         return orders.delay_scale(surface.phase, microns)
     first = lens.source.wavelengths[0]
-    before = index(lens.surfaces[number - 1].mat2, first) if number else 1.0
-    return orders.wavenumber(microns) * (2 * before if is_mirror else before - index(surface.mat2, first))
+    before, after = (index(medium, first) for medium in lens.media[number : number + 2])
+    return orders.wavenumber(microns) * (2 * before if surface.mirror else before - after)
 
 
-def is_stepped(lens: Lens, number: int, key: str, is_mirror: bool = False) -> bool:
+def is_stepped(lens: Lens, number: int, key: str) -> bool:
     """Whether a pattern is made of flat cells. For a map under `auto`: if neighbours differ by half a wave."""
     pattern = lens.surfaces[number].patterns[key]
     if not isinstance(pattern, Pixels):
         return False
     if pattern.interpolation != "auto":
         return pattern.interpolation == "steps"
-    scale = 1.0 if key == "phase" else delay_per_unit(lens, number, key, lens.source.wavelengths[0], is_mirror)
+    scale = 1.0 if key == "phase" else delay_per_unit(lens, number, key, lens.source.wavelengths[0])
     values = pattern.values
     jump = max(np.abs(np.diff(values, axis=axis)).max() for axis in (0, 1))
     return bool(jump * abs(scale) > HALF_WAVE)
@@ -72,21 +73,19 @@ def is_stepped(lens: Lens, number: int, key: str, is_mirror: bool = False) -> bo
 
 def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[PatternKey]) -> tuple[Structure, ...]:
     """Decide for every surface, by the field that asks most. `free` names the maps that an optimiser will change."""
-    lens, mirrors = prescription.lens, prescription.arrangement.mirrors
+    lens = prescription.lens
     numbers = range(len(lens.surfaces))
     blurs = _focal_blurs(prescription, chiefs)
     limiters, beam_radii = chiefs.limit(np.where(blurs > 0, np.inf, prescription.radii))
     footprints = ((chiefs.heights * beam_radii[:, None]).max(0) + FOCUS_BLURS * blurs).tolist()
-    stepped = [
-        tuple(key for key in lens.surfaces[n].patterns if is_stepped(lens, n, key, n in mirrors)) for n in numbers
-    ]
+    stepped = [tuple(key for key in lens.surfaces[n].patterns if is_stepped(lens, n, key)) for n in numbers]
     details = [_detail(prescription, n, footprints[n], free) for n in numbers]
     fine = [n for n in numbers if details[n].wavenumber or stepped[n]]
 
     to_go = {n: _distance_to_go(chiefs, n, fine, limiters) for n in fine}
     errors = []
-    for n, surface in enumerate(lens.surfaces):
-        is_pinhole = (surface.r_inner or prescription.radii[n]) < PINHOLE_BLURS * blurs[n]
+    for n in numbers:
+        is_pinhole = blurs[n] and _nearest_edge(prescription.openings[n]) < PINHOLE_BLURS * blurs[n]
         if stepped[n] or is_pinhole or (blurs[n] and n in fine):
             errors.append(1.0)
         elif n in fine:
@@ -117,6 +116,12 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
         )
         judged.append(structure)
     return tuple(judged)
+
+
+def _nearest_edge(opening: Opening) -> float:
+    """From the middle, roughly."""
+    of_shadows = (float(np.abs(one.margin(*opening.center)) * one.half_widths.min()) for one in opening.shadows)
+    return min([opening.half_width if opening.shaped_rims else opening.radius, *of_shadows])
 
 
 def allows_waves(lens: Lens) -> bool:
@@ -154,9 +159,9 @@ def _detail(prescription: Prescription, number: int, footprint: float, free: fro
     lens = prescription.lens
     surface, total = lens.surfaces[number], Detail()
     for key, pattern in surface.patterns.items():
-        is_mirror = number in prescription.arrangement.mirrors
-        scale = abs(delay_per_unit(lens, number, key, min(lens.source.wavelengths), is_mirror))
+        scale = abs(delay_per_unit(lens, number, key, min(lens.source.wavelengths)))
         on_axis = not (lens.source.heights or lens.source.points or np.any(lens.source.angles))
+        on_axis &= not any(one.is_break or one.opening for one in lens.surfaces)
         total += pattern.detail(scale, footprint * LIT_MARGIN + np.hypot(*surface.pos_xy) if on_axis else np.inf)
         if (number, key) in free and isinstance(pattern, Pixels) and pattern.is_measurable:
             total += pattern.unknown_detail()

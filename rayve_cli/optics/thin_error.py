@@ -15,7 +15,7 @@ from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Carrier, Detail
 from rayve_cli.spec.patterns.pixels import Pixels
 
-USUAL_CONTRAST = 0.5  # of glass in air, for a screen that names no material and lies on no interface
+USUAL_CONTRAST = 0.5  # of glass in air, for a screen that names no material and lies on no interface, or on a mirror
 LEAST_CONTRAST = 0.01
 WALL = 0.42  # × √(λ·depth) is the width that a wall darkens by diffraction
 OBLIQUE = 1 / 3  # × sin² of the incidence is the share by which a real relief's delay grows: 1/2n
@@ -42,8 +42,8 @@ def contrast(lens: Lens, number: int, microns: float) -> float:
     surface = lens.surfaces[number]
     if surface.phase and surface.phase.material not in (None, "air"):
         return max(abs(index(surface.phase.material, microns) - 1), LEAST_CONTRAST)
-    before = index(lens.surfaces[number - 1].mat2, microns) if number else 1.0
-    step = abs(before - index(surface.mat2, microns))
+    before, after = (index(medium, microns) for medium in lens.media[number : number + 2])
+    step = abs(before - after)
     return step if step > LEAST_CONTRAST else USUAL_CONTRAST
 
 

@@ -31,9 +31,16 @@ def save(made: Figure, path: Path) -> None:
 
 
 def image(
-    axes: Any, values: np.ndarray, pitch: float, title: str, log: bool = False, with_bar: bool = True, **style: Any
+    axes: Any,
+    values: np.ndarray,
+    pitch: float,
+    title: str,
+    log: bool = False,
+    with_bar: bool = True,
+    unit: str = "µm",
+    **style: Any,
 ) -> None:
-    """`values` [y, x] on µm axes, with a colour bar."""
+    """`values` [y, x] with a colour bar. `unit` is a thousandth of the pitch's."""
     height, width = np.array(values.shape) * pitch * 1e3 / 2
     if log:
         top = values.max() or 1.0
@@ -43,7 +50,7 @@ def image(
     shown = axes.imshow(
         values, origin="lower", extent=(-width, width, -height, height), aspect="equal" if square else "auto", **style
     )
-    axes.set(title=title, xlabel="x (µm)", ylabel="y (µm)")
+    axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.locator_params(nbins=4)  # ticks are most of the cost of a picture
     if not with_bar:
         return

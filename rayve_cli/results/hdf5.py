@@ -35,8 +35,8 @@ def scales(result: Result) -> dict[str, Dataset]:
         "angle": (np.arange(len(result.angles)), "index"),
         "wavelength": (result.wavelengths, "um"),
         "polarization": (states, "label"),
-        "y": (result.y, "mm"),
-        "x": (result.x, "mm"),
+        "y": (result.y, result.unit),
+        "x": (result.x, result.unit),
         "component": (["x", "y", "z"], "label"),
         "curves/sample": (np.arange(len(result.curves["radius"])), "index"),
         "curves/direction": (["x", "y"], "label"),
@@ -49,22 +49,28 @@ def scales(result: Result) -> dict[str, Dataset]:
 
 
 def datasets(result: Result) -> dict[str, Dataset]:
-    curves, along = result.curves, "curves/sample"
+    curves, along, unit = result.curves, "curves/sample", result.unit
     found = {
         "E": Dataset(result.E, (*PSFS, "polarization", "y", "x", "component"), "incident amplitude"),
         "psf": Dataset(result.psf, (*PSFS, "y", "x"), "incident amplitude^2"),
         "psf_polychromatic": Dataset(result.psf_polychromatic, ("angle", "y", "x"), "incident amplitude^2"),
-        "center": Dataset(result.center, ("angle", "component"), "mm"),
+        "center": Dataset(result.center, ("angle", "component"), unit),
         "polar": Dataset(result.angles[:, 0], ("angle",), "degree"),
         "azimuth": Dataset(result.angles[:, 1], ("angle",), "degree"),
         "weight": Dataset(result.weights, ("wavelength",), "1"),
         "error_cause": Dataset(result.causes.astype(f"S{CAUSE_LETTERS}"), PSFS, "text"),
-        "curves/radius": Dataset(curves["radius"], (along,), "mm"),
+        "curves/radius": Dataset(curves["radius"], (along,), unit),
         "curves/encircled_energy": Dataset(curves["encircled_energy"], (*PSFS, along), "1"),
-        "curves/frequency": Dataset(curves["frequency"], (along,), "1/mm"),
+        "curves/frequency": Dataset(curves["frequency"], (along,), f"1/{unit}"),
         "curves/mtf": Dataset(curves["mtf"], (*PSFS, "curves/direction", along), "1"),
     }
-    found |= {f"metrics/{name}": Dataset(result.metrics[name], PSFS, units) for name, units in UNITS.items()}
+    for name, units in UNITS.items():
+        found[f"metrics/{name}"] = Dataset(
+            result.metrics[name], PSFS, units.replace("mm", unit) if name != "power_in" else units
+        )
+    if result.is_folded:
+        for name, axis in zip("xy", result.sensor_axes.swapaxes(0, 1)):
+            found[f"sensor_{name}"] = Dataset(axis, ("angle", "component"), "1")
     if result.stokes is not None:
         found["stokes"] = Dataset(result.stokes, (*PSFS, "stokes_parameter", "y", "x"), "incident amplitude^2")
     for number, (_, efficiency) in result.orders.items():
@@ -77,7 +83,7 @@ def point_datasets(result: Result) -> dict[str, Dataset]:
     """What is a scale or an attribute in one result, but may differ between the points of a sweep."""
     choices = np.array(" ".join(result.propagation), f"S{9 * len(result.lens.surfaces)}")
     return {
-        "pitch": Dataset(result.lens.sensor.pitch, (), "mm"),
+        "pitch": Dataset(result.lens.sensor.pitch, (), result.unit),
         "source_wavelength": Dataset(result.wavelengths, ("wavelength",), "um"),
         "propagation": Dataset(choices, (), "text"),
     }

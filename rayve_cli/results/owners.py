@@ -8,6 +8,7 @@ from pathlib import Path
 from rayve_cli import limits
 from rayve_cli.errors import RunError
 from rayve_cli.files import claim
+from rayve_cli.spec.text import as_text
 from rayve_cli.spec.write import is_as_written
 
 
@@ -46,13 +47,13 @@ def _set_aside(path: Path) -> Path:
 
 def _work_in(path: Path) -> Work | None:
     try:
-        return (path.suffix.lower() in (".yaml", ".yml") and _lens(path)) or _hdf5(path)
-    except (OSError, UnicodeError):
+        return (path.suffix.lower() in (".yaml", ".yml", ".zmx", ".json") and _lens(path)) or _hdf5(path)
+    except (OSError, ValueError):
         return None
 
 
 def _lens(path: Path) -> Work | None:
-    is_lens = path.stat().st_size <= limits.FILE_BYTES and is_as_written(path.read_text(encoding="utf-8"))
+    is_lens = path.stat().st_size <= limits.FILE_BYTES and is_as_written(as_text(path.read_bytes()), path)
     return Work.LENS if is_lens else None
 
 

@@ -23,6 +23,7 @@ class Result:
     x: np.ndarray
     y: np.ndarray
     center: np.ndarray  # [angle, 3]
+    sensor_axes: np.ndarray  # [angle, 3, 3]: the window's x, y and normal, as rows
     angles: np.ndarray  # [angle, (polar, azimuth)]
     metrics: dict[str, np.ndarray]  # each [angle, wavelength]
     causes: np.ndarray  # [angle, wavelength]: the largest cause of the stated error, in words
@@ -50,6 +51,7 @@ class Result:
             x=x,
             y=y,
             center=np.zeros((shape[0], 3)),
+            sensor_axes=np.tile(np.eye(3), (shape[0], 1, 1)),
             angles=np.resize(source.angles, (shape[0], 2)),
             metrics={name: np.zeros(shape) for name in UNITS},
             causes=np.full(shape, "", f"U{CAUSE_LETTERS}"),
@@ -64,6 +66,22 @@ class Result:
             orders={n: orders.efficiencies(screen, source.wavelengths) for n, screen in screens.items()},
             stokes=np.zeros((*shape, 4, height, width), np.float32) if lens.sensor.stokes else None,
         )
+
+    @property
+    def unit(self) -> str:
+        """Of places on the sensor."""
+        return "mrad" if self.lens.sensor.afocal else "mm"
+
+    @property
+    def small_unit(self) -> str:
+        """A thousandth of that."""
+        return "µrad" if self.lens.sensor.afocal else "µm"
+
+    @property
+    def is_folded(self) -> bool:
+        """Whether its kinds of keys can turn the windows' axes, in ways that `forward` and `up` do not show."""
+        sensor = self.lens.sensor
+        return bool(sensor.afocal or sensor.roc or sensor.ai or any(one.is_break for one in self.lens.surfaces))
 
     @property
     def wavelengths(self) -> np.ndarray:

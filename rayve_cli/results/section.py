@@ -7,11 +7,12 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Section:
-    """Lines are [point, (z, height)] in mm."""
+    """Lines are [point, (right, up)] in mm."""
 
-    axis: str  # x or y: what the height is
+    axes: tuple[str, str]  # what those two directions are in space
     bodies: list[np.ndarray]
     outlines: list[np.ndarray]
+    mirrors: list[np.ndarray]
     diffractive: list[np.ndarray]
     stops: list[np.ndarray]
     sensor: np.ndarray

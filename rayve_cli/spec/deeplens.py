@@ -37,7 +37,8 @@ def translate(data: dict[str, Any], origin: Origin, assumed: dict[str, str]) -> 
 
 def _surface(entry: Entry, foreign: bool) -> dict[str, Any]:
     if entry.kind in _UNSUPPORTED:
-        raise entry.refuse("type", f"a {entry.data['type']} surface is not supported")
+        advice = "; give another type, with `mirror: true`" * (entry.kind == "mirror")
+        raise entry.refuse("type", f"a {entry.data['type']} surface is not supported{advice}")
     if "res" in entry.data or entry.kind == "doe":
         return plate(entry) | {"d_next": entry.length("d_next")}
     surface = binary2_phase(entry) if entry.kind == "binary2phase" else dict(entry.data)

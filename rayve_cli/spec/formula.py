@@ -80,12 +80,12 @@ class Formula:
         return sloped if self.radius is None else sloped * within(x, y, 1 / self.radius)
 
     @property
-    def quadratic_term(self) -> float:
-        """The coefficient of ρ² at the vertex, which gives paraxial power. An imaginary step makes it exact."""
+    def vertex_curvatures(self) -> tuple[float, float]:
+        """∂²/∂x² and ∂²/∂y² at the vertex, which give paraxial power. An imaginary step makes them exact."""
         step = 1e-12
         _, along_x, _ = self.function(HOST, 1j * step, 0j, self.numbers, *self.form)
         _, _, along_y = self.function(HOST, 0j, 1j * step, self.numbers, *self.form)
-        return float(np.imag(along_x + along_y) / (4 * step))
+        return float(np.imag(along_x) / step), float(np.imag(along_y) / step)
 
     def steepest_slope(self, radius: float) -> float:
         """Of its gradient within `radius` of the vertex."""
@@ -97,7 +97,7 @@ class Formula:
 
 def within(x: Array, y: Array, inverse_radius: Array) -> Array:
     """With a little to spare, so that a ray on a rim of the same radius is inside."""
-    return (x * x + y * y) * inverse_radius * inverse_radius <= 1 + 1e-4
+    return abs(x * x + y * y) * inverse_radius * inverse_radius <= 1 + 1e-4
 
 
 def even_series(terms: Sequence[Array], square: Array) -> tuple[Array, Array]:

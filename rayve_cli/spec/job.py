@@ -18,6 +18,7 @@ from rayve_cli.spec.task import Task, read_task, value_at
 from rayve_cli.spec.units import Listed, Lower, Number, Positive, Quantity, Whole, between
 
 NotNegative = Annotated[Number, between(0, 1e15)]
+_PLACING_THE_SENSOR = ("point", "center", "forward", "roc", "k", "ai")
 
 
 def _word_as(key: str) -> BeforeValidator:
@@ -107,8 +108,9 @@ def keys_of(variable: Variable, lens: Lens) -> list[Key]:
     if key[-1] in ("file", "values") and isinstance(value_at(lens, key[:-1]), Pixels):
         key = key[:-1]
     value: Any = value_at(lens, key)
-    if key[0] != "surfaces" and key[:2] not in (("sensor", "point"), ("sensor", "center"), ("sensor", "forward")):
-        raise ValueError("only the surfaces and the sensor's position can be variables")
+    is_of_sensor = key[0] == "sensor" and key[1:2] in [(name,) for name in _PLACING_THE_SENSOR]
+    if key[0] not in ("surfaces", "coating") and not is_of_sensor:
+        raise ValueError("only the surfaces, the coating and the sensor's position and shape can be variables")
     if isinstance(value, Pixels):
         return [key]
     if variable.levels or variable.smoothness or variable.max_height:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,14 +13,16 @@ from pydantic import Field, PrivateAttr, model_validator
 from rayve_cli import limits
 from rayve_cli.errors import InputError
 from rayve_cli.spec import overrides
+from rayve_cli.spec.coatings import Coating, Film, check_bulk, films_of
+from rayve_cli.spec.configurations import Configurations
 from rayve_cli.spec.document import Key, Origin
+from rayve_cli.spec.glass_library import GlassLibrary
 from rayve_cli.spec.maps import DataFile
-from rayve_cli.spec.materials import Medium
+from rayve_cli.spec.materials import Material, Medium
 from rayve_cli.spec.model import Fault, Model, validate
 from rayve_cli.spec.setting import Pupil, Sensor, Solver, Source
 from rayve_cli.spec.surfaces import AnySurface
-from rayve_cli.spec.surfaces.base import Coating
-from rayve_cli.spec.units import Text
+from rayve_cli.spec.units import Text, with_unit
 
 
 @dataclass
@@ -27,6 +31,8 @@ class Reading:
 
     origin: Origin = field(default_factory=lambda: Origin(Path("lens")), compare=False)
     assumed: list[str] = field(default_factory=list, compare=False)
+    library: GlassLibrary = field(default_factory=GlassLibrary, compare=False)
+    configurations: Configurations = field(default_factory=Configurations, compare=False)
 
 
 class Lens(Model):
@@ -34,7 +40,9 @@ class Lens(Model):
 
     info: Text = ""
     coating: Coating = "none"
-    """For every surface without its own: `none` has Fresnel's losses, `ideal` loses nothing."""
+    """For every surface without its own: `none` has Fresnel's losses, `ideal` loses nothing.
+
+    Films go on each face between air and another medium."""
     pupil: Pupil | None = None
     surfaces: Annotated[tuple[AnySurface, ...], Field(min_length=1, max_length=limits.SURFACES)]
     source: Source = Field(default_factory=Source)
@@ -45,10 +53,38 @@ class Lens(Model):
 
     @model_validator(mode="after")
     def _beam_is_bounded(self) -> "Lens":
-        if not self.pupil and not self.surfaces[self.stop].r:
+        if not self.pupil and not self.surfaces[self.stop].size:
             raise Fault("the stop needs a semi-diameter (or give `pupil`)", "surfaces", self.stop, "r")
-        if self.pupil and self.pupil.object_na and not (self.source.distance or self.source.points):
-            raise Fault("needs a source at a finite distance", "pupil", "object_na")
+        for key in ("object_na", "object_angle", "telecentric"):
+            if self.pupil and getattr(self.pupil, key) and math.isinf(self.source.depth):
+                raise Fault("needs a source at a finite distance", "pupil", key)
+        if self.pupil and self.pupil.telecentric and not self._starts_with_bare_stop:
+            raise Fault(
+                "needs the stop to be a first surface {type: Aperture, d_next: …}, with no opening of its own",
+                "pupil",
+                "telecentric",
+            )
+        return self
+
+    @property
+    def _starts_with_bare_stop(self) -> bool:
+        first = self.surfaces[0]
+        is_bare = as_data(first).keys() <= {"type", "d_next", "mat2", "is_aperture"}
+        return self.stop == 0 and first.type == "Aperture" and is_bare and first.mat2 == self.source.medium
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> "Lens":
+        check_bulk(self.coating, is_mirror=False)
+        if self.surfaces[self.stop].is_break:
+            raise Fault("needs a surface besides its coordinate breaks", "surfaces")
+        for number, (surface, before) in enumerate(zip(self.surfaces, self.media)):
+            if surface.keeps_medium and surface.mat2 not in ("air", before):
+                raise Fault("leave it out: the medium stays as it was here", "surfaces", number, "mat2")
+        if self.needs_scene and any(surface.mirror or surface.is_break for surface in self.surfaces):
+            what = "meshes" if self.meshed else "random bounces (`density` with `bounces`)"
+            raise Fault(f"{what} do not go with mirrors or coordinate breaks", "surfaces")
+        if self.sensor.afocal and self.source.heights:
+            raise Fault("an afocal sensor has no image heights", "source", "heights")
         return self
 
     @model_validator(mode="after")
@@ -63,25 +99,51 @@ class Lens(Model):
     def stop(self) -> int:
         """The first surface marked `is_aperture`, else the first Aperture, else the smallest."""
         ranks = [
-            (not s.is_aperture, not s.is_aperture and s.type != "Aperture", s.r or float("inf")) for s in self.surfaces
+            (not s.is_aperture, not s.is_aperture and s.type != "Aperture", s.size or math.inf, s.is_break)
+            for s in self.surfaces
         ]
         best = min(ranks)
         return ranks.index(best) if best[1] else [rank[:2] for rank in ranks].index(best[:2])
 
-    def counts_as_hit(self, number: int) -> bool:
-        """Whether a surface counts towards `bounces`; a stop within one medium does not."""
-        before = self.surfaces[number - 1].mat2 if number else "air"
-        return self.surfaces[number].type != "Aperture" or self.surfaces[number].mat2 != before
+    @property
+    def media(self) -> list[Material]:
+        """The medium before each surface, and then the sensor's."""
+        media = [self.source.medium]
+        for surface in self.surfaces:
+            media.append(media[-1] if surface.keeps_medium else surface.mat2)
+        return media
+
+    @property
+    def films(self) -> list[tuple[Film, ...]]:
+        """On each surface."""
+        found = []
+        for surface, (before, after) in zip(self.surfaces, pairwise(self.media)):
+            faces_air = [before, surface.media.get("inside", after)].count("air") == 1
+            found.append(films_of(surface.coating or (self.coating if faces_air else None)))
+        return found
+
+    @property
+    def hits(self) -> list[bool]:
+        """Whether each surface counts towards `bounces`; a stop within one medium does not."""
+        return [
+            not (one.is_break or one.is_virtual) and (one.type != "Aperture" or one.mirror or before != after)
+            for one, (before, after) in zip(self.surfaces, pairwise(self.media))
+        ]
 
     @property
     def direct_hits(self) -> int:
-        return sum(self.counts_as_hit(n) + (s.type == "Mesh") for n, s in enumerate(self.surfaces))
+        return sum(self.hits) + sum(surface.type == "Mesh" for surface in self.surfaces)
 
     @property
     def interfaces(self) -> list[int]:
         """The surfaces between two different media, meshes aside."""
-        before = ["air", *(surface.mat2 for surface in self.surfaces)]
-        return [n for n, one in enumerate(self.surfaces) if one.type != "Mesh" and one.mat2 != before[n]]
+        media = self.media
+        return [n for n, one in enumerate(self.surfaces) if one.type != "Mesh" and media[n] != media[n + 1]]
+
+    @property
+    def last_met(self) -> int:
+        """The last surface that is no coordinate break."""
+        return max(number for number, surface in enumerate(self.surfaces) if not surface.is_break)
 
     @property
     def meshed(self) -> bool:
@@ -97,7 +159,8 @@ class Lens(Model):
     @property
     def has_ghosts(self) -> bool:
         """Whether `bounces` leaves room for a reflected path to the sensor."""
-        return (self.solver.bounces or 0) >= self.direct_hits + (1 if self.meshed else 2)
+        bounces = self.solver.bounces
+        return bounces is not None and bounces >= self.direct_hits + (1 if self.meshed else 2)
 
     @property
     def needs_scene(self) -> bool:
@@ -118,9 +181,16 @@ class Lens(Model):
 
     def changed(self, changes: dict[Key, Any]) -> "Lens":
         """A checked copy with other values at some dotted paths."""
-        data = as_data(self)
+        data, reading = as_data(self), self._reading
+        if ("configuration",) in changes:
+            chosen = reading.configurations.changes(changes["configuration",], reading.origin)
+            changes = chosen | {key: value for key, value in changes.items() if key != ("configuration",)}
         for key, value in changes.items():
+            if key[0] in ("glasses", "catalogs", "configurations"):
+                raise self.error(key, "is settled when the file is read; change the surfaces' own keys")
             overrides.put(data, key, value, DEFAULTS)
+        if not all(isinstance(value, float | DataFile) for value in changes.values()):
+            reading.library.resolve(data)
         lens = validate(Lens, data, self._reading.origin)
         lens._reading = self._reading
         return lens
@@ -134,8 +204,10 @@ def as_data(value: Any) -> Any:
     if isinstance(value, Model):
         fields = type(value).model_fields
         data = {name: as_data(part) for name, part in value if part is not None and part != fields[name].default}
-        if "wavelengths" in data:  # a bare 550 is refused as a slip, so a long wavelength keeps its unit
-            data["wavelengths"] = [um if um < 100 else f"{um!r} um" for um in data["wavelengths"]]
+        for name in data.keys() & {"wavelengths", "range", "wvln0", "quarter_wave"}:
+            data[name] = list(map(with_unit, data[name])) if isinstance(data[name], list) else with_unit(data[name])
+        if "table" in data:
+            data["table"] = [[with_unit(microns), *rest] for microns, *rest in data["table"]]
         return data
     return [as_data(part) for part in value] if isinstance(value, tuple) else value
 

@@ -1,14 +1,16 @@
 """How a medium is written."""
 
 import re
+from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, PlainValidator, WithJsonSchema, model_validator
 
 from rayve_cli.spec import glass
+from rayve_cli.spec.dispersion import CatalogGlass, Curve, Dispersion, IndexTable, ModelGlass, Sellmeier
 from rayve_cli.spec.maps import ComplexMapFile, Extent
 from rayve_cli.spec.model import Fault, Model, either
-from rayve_cli.spec.units import Complex, number
+from rayve_cli.spec.units import Complex, complex_number, number
 
 
 class Texture(Model):
@@ -48,6 +50,8 @@ class Medium(Model):
 
 
 def _index_or_name(value: Any) -> float | str:
+    if isinstance(value, int | str) and glass.coded(str(value).strip()):
+        return str(value).strip()
     if isinstance(value, str) and re.fullmatch(r"[0-9.,\s]*[0-9],[0-9][0-9.,/\s]*|.*/.*[0-9],[0-9]+", value):
         raise ValueError(f'"{value}" has a comma; write a decimal point, not a decimal comma')
     if isinstance(value, str) and not re.fullmatch(r"\s*[-+]?[0-9]*\.?[0-9]*([eE][-+]?[0-9]+)?\s*", value):
@@ -64,10 +68,49 @@ def _index_or_name(value: Any) -> float | str:
     return index
 
 
+def _is_complex_index(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.fullmatch(r"[0-9.]+ *[-+] *[0-9.][-0-9.e]*[ij]", value.strip().lower()))
+
+
+def _as_permittivity(value: Any) -> Any:
+    return {"eps_r": complex_number(value) ** 2} if _is_complex_index(value) else value
+
+
+# Each way of writing a dispersion, with the keys that give it away.
+_DISPERSIONS: dict[type[Dispersion], tuple[str, ...]] = {
+    ModelGlass: ("nd", "vd", "dpgf"),
+    Sellmeier: ("sellmeier",),
+    IndexTable: ("table",),
+    CatalogGlass: ("formula", "coefficients"),
+}
+
+
+def _kind(value: Any) -> str:
+    for model, keys in _DISPERSIONS.items():
+        if isinstance(value, model) or (isinstance(value, dict) and {key.lower() for key in value} & set(keys)):
+            return model.__name__
+    return "medium" if isinstance(value, dict | Medium) or _is_complex_index(value) else "glass"
+
+
 Material: Any = either(
     {
         "glass": Annotated[Any, PlainValidator(_index_or_name), WithJsonSchema({"type": ["number", "string"]})],
-        "medium": Medium,
+        "medium": Annotated[Medium, BeforeValidator(_as_permittivity)],
+        **{model.__name__: model for model in _DISPERSIONS},
     },
-    lambda value: "medium" if isinstance(value, dict | Medium) else "glass",
+    _kind,
 )
+
+
+@lru_cache(256)
+def curve_of(material: Material) -> Curve | None:
+    """None for a material that is the same at every wavelength."""
+    if isinstance(material, Dispersion):
+        return material.curve()
+    return glass.curve_of(material) if isinstance(material, str) and material != "air" else None
+
+
+def label_of(material: Material) -> str | float:
+    if isinstance(material, Dispersion):
+        return material.label
+    return "eps_r, mu_r" if isinstance(material, Medium) else material

@@ -1,6 +1,7 @@
 """Dotted paths into a file's data, and `--set PATH=VALUE`."""
 
 from collections.abc import Iterable
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,22 @@ from rayve_cli.errors import InputError
 from rayve_cli.spec.document import Key, Origin, parse
 
 # Keys that say one thing in different ways: setting one drops the others.
-_RIVALS = ({"roc", "c"}, {"tilt", "vec_local"}, {"angles", "points", "heights"})
+_RIVALS = (
+    {"roc", "c"},
+    {"tilt", "vec_local"},
+    {"angles", "points", "heights"},
+    {"diameter", "f_number", "working_f_number", "object_na", "object_angle"},
+    {"thickness", "quarter_wave"},
+)
+
+
+class _Absent(Enum):
+    """As a value, it takes its key out."""
+
+    ABSENT = "absent"
+
+
+ABSENT = _Absent.ABSENT
 
 
 def split(path: str) -> Key:
@@ -30,6 +46,11 @@ def get(data: Any, key: Key) -> Any:
 
 def put(data: Any, key: Key, value: Any, defaults: Any = None) -> None:
     """Set the value at `key`. A list that the file leaves out starts from its entry in `defaults`."""
+    if value is ABSENT:
+        owner = get(data, key[:-1])
+        if isinstance(owner, dict):
+            owner.pop(key[-1], None)
+        return
     for depth, part in enumerate(key):
         where = ".".join(map(str, key[:depth])) or "the file"
         if isinstance(data, list):
@@ -60,6 +81,8 @@ def _as_list(value: Any, name: str | int) -> list[Any]:
         return [_as_list(item, name) if isinstance(item, list | tuple) else item for item in value]
     if name in ("pos_xy", "tilt", "center") and (value is None or isinstance(value, str)):
         return [0.0, 0.0]
+    if name in ("shift", "rotate") and value is None:
+        return [0.0] * (2 if name == "shift" else 3)
     return [] if value is None else [value]
 
 

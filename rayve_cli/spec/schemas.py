@@ -14,7 +14,12 @@ from pydantic_core.core_schema import ModelSchema
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.model import Model
+from rayve_cli.spec.preamble import Preamble
 from rayve_cli.spec.study import Study
+
+
+class LensFile(Lens, Preamble):
+    """A prescription, with its light and its sensor."""
 
 
 class _Described(GenerateJsonSchema):
@@ -41,14 +46,14 @@ def _relaxed(schema: Any) -> Any:
     for name, entry in schema.get("properties", {}).items():
         if name in ("variables", "losses", "angles") and "items" in entry:
             entry["items"] = {"anyOf": [entry["items"], {"type": ["string", "number"]}]}
-        if name in ("wavelengths", "angles", "pixels", "optimizer", "coefficients", "limits"):
+        if name in ("wavelengths", "angles", "pixels", "optimizer", "coefficients", "limits", "coating", "catalogs"):
             schema["properties"][name] = {"anyOf": [entry, {"type": ["string", "number"]}]}
     return schema
 
 
 def schemas() -> dict[str, str]:
     found = {}
-    for name, model in (("lens", Lens), ("job", Job), ("study", Study)):
+    for name, model in (("lens", LensFile), ("job", Job), ("study", Study)):
         schema = _relaxed(model.model_json_schema(schema_generator=_Described))  # type: ignore[attr-defined]
         schema["properties"]["$schema"] = {"type": "string"}
         schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

@@ -1,13 +1,16 @@
 """The blocks around the surfaces: the light, the sensor and the solver."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rayve_cli import limits
-from rayve_cli.spec.model import Fault, Model, word_or
+from rayve_cli.spec.materials import Material, Medium
+from rayve_cli.spec.model import Fault, Model, either, word_or
 from rayve_cli.spec.sources import AnyBeam
+from rayve_cli.spec.surfaces.conic import EvenTerms
 from rayve_cli.spec.units import (
     Angle,
     Complex,
@@ -21,7 +24,10 @@ from rayve_cli.spec.units import (
     Wavelength,
     Whole,
     between,
+    milliradians,
 )
+
+WIDEST_FIELD, WIDEST_FIELD_OF_A_PLANE = 170, 89.9  # degrees
 
 
 def _not_zero(vector: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -38,7 +44,7 @@ Some = Field(min_length=1, max_length=4096)
 Direction = Annotated[tuple[Number, Number, Number], AfterValidator(_not_zero)]
 Jones = Annotated[tuple[Complex, Complex], AfterValidator(_not_zero)]
 FieldAngle = Annotated[
-    tuple[Annotated[Angle, between(-89.9, 89.9)], Angle],
+    tuple[Annotated[Angle, between(-WIDEST_FIELD, WIDEST_FIELD)], Angle],
     BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, 0]),
 ]
 FieldAngles = Annotated[tuple[FieldAngle, ...], Listed, Some]
@@ -49,6 +55,10 @@ Polarization: Any = word_or(
 )
 Analyzer: Any = word_or(Annotated[Literal["x", "y", "circular"], Lower], Jones)
 Center: Any = word_or(Annotated[Literal["chief", "ftan"], Lower], tuple[Length, Length])
+Apodization: Any = either(
+    {"word": Annotated[Literal["cosine_cubed"], Lower], "factor": Annotated[Number, between(0, 100)]},
+    lambda value: "word" if isinstance(value, str) and value.strip()[:1].isalpha() else "factor",
+)
 
 _NAMED_STATES = {"unpolarized": [[1, 0], [0, 1]], "x": [[1, 0]], "y": [[0, 1]], "circular": [[1, 1j]]}
 
@@ -72,12 +82,18 @@ class Source(Model):
     """In place of `angles`: where [x, y] the chief rays are to land on the sensor."""
     heights_are: Annotated[Literal["real", "paraxial"], Lower] = "real"
     distance: LengthOrInfinity | None = None
-    """Makes each field a point source, this far before the first vertex along z."""
+    """Makes each field a point source, this far before the first vertex along z. Below 0 the object is virtual."""
+    angles_at: Annotated[Literal["vertex", "pupil"], Lower] = "vertex"
+    """With `distance`: whether `angles` are of the rays to the first vertex, or to the paraxial entrance pupil."""
     points: Annotated[tuple[tuple[Length, Length, Length], ...], Some] | None = None
-    """In place of `angles`: point sources [x, y, z], with z below 0."""
+    """In place of `angles`: point sources [x, y, z]. With z above 0 the light converges on a virtual one."""
+    medium: Material = "air"
+    """The object's."""
     polarization: Polarization = "unpolarized"
     beam: AnyBeam | None = None
     """How the amplitude varies across the light. Default: uniform."""
+    apodization: Apodization = "cosine_cubed"
+    """A number G makes the amplitude over the entrance pupil exp(−G·ρ²). The default is a point source's own."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Source":
@@ -85,12 +101,22 @@ class Source(Model):
             raise Fault(f"needs {len(self.wavelengths)} weights, one per wavelength, not all 0", "weights")
         if sum([self.angles != ((0.0, 0.0),), bool(self.heights), bool(self.points)]) > 1:
             raise Fault("give only one of `angles`, `heights` and `points`")
-        if self.distance is not None and (self.distance < 1e-9 or self.points):
-            raise Fault("must be above 0, and does not go with `points`", "distance")
-        for number, point in enumerate(self.points or ()):
-            if point[2] > -1e-9:
-                raise Fault("the point must lie before the first vertex (z below 0)", "points", number)
+        if self.distance is not None and self.points:
+            raise Fault("does not go with `points`", "distance")
+        for number, (polar, _) in enumerate(self.angles):
+            if abs(polar) > WIDEST_FIELD_OF_A_PLANE and math.isfinite(self.depth):
+                problem = f"with a `distance`, the limit is {WIDEST_FIELD_OF_A_PLANE}°; got {polar:g}°"
+                raise Fault(problem, "angles", number)
+        if isinstance(self.medium, Medium) and self.medium.textured:
+            raise Fault("only a Mesh can have a textured material", "medium")
         return self
+
+    @property
+    def depth(self) -> float:
+        """From the object to the first vertex, along z; for `points`, from the first of them."""
+        if self.points:
+            return -self.points[0][2]
+        return math.inf if self.distance is None or math.isinf(self.distance) else self.distance
 
     @property
     def field_count(self) -> int:
@@ -112,10 +138,18 @@ class Sensor(Model):
     """Default: chosen so that the window holds and resolves the PSF."""
     center: Center = "chief"
     point: tuple[Length, Length, Length] | None = None
-    """A point of the sensor's plane. Default: on the axis, after the last gap."""
+    """A point of the sensor's plane, in the last frame's axes; its z counts as the gaps add up.
+
+    Default: on the axis, after the last gap."""
     forward: Direction = (0.0, 0.0, 1.0)
-    """The sensor's normal. Its x axis is up × forward."""
+    """The sensor's normal, in the last frame's axes. Its x axis is up × forward."""
     up: Direction = (0.0, 1.0, 0.0)
+    roc: LengthOrInfinity = 0.0
+    """Of a curved image, as for a surface. Each field's window is the plane that touches it."""
+    k: Number = 0.0
+    ai: EvenTerms = ()
+    afocal: bool = False
+    """Give the PSF in angles: `pitch`, `center` and the results are then in mrad where they were in mm."""
     focus: Annotated[Literal["paraxial", "best"], Lower] | None = None
     """Move the sensor along z to this focus of the first field and wavelength."""
     integrate: bool = False
@@ -124,6 +158,31 @@ class Sensor(Model):
     """An ideal polariser on the sensor."""
     stokes: bool = False
     """Add Stokes images to the result."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _angles_for_lengths(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and data.get("afocal") is True):
+            return data
+        changed = dict(data)
+        for key in ("pitch", "center"):
+            try:
+                if isinstance(value := data.get(key), list | tuple):
+                    changed[key] = [milliradians(part) for part in value]
+                elif key == "pitch" and value is not None:
+                    changed[key] = milliradians(value)
+            except ValueError as error:
+                raise Fault(f"is an angle on an afocal sensor: {error}", key) from None
+        return changed
+
+    @model_validator(mode="after")
+    def _has_no_place_if_afocal(self) -> "Sensor":
+        for key in ("point", "forward", "up", "roc", "k", "ai", "focus") if self.afocal else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise Fault("does not go with `afocal`", key)
+        if self.afocal and self.center == "ftan":
+            raise Fault("an afocal sensor has no f·tanθ", "center")
+        return self
 
     @model_validator(mode="after")
     def _has_axes(self) -> "Sensor":
@@ -148,15 +207,27 @@ class Solver(Model):
 
 
 class Pupil(Model):
-    """Sizes the stop, paraxially and at the first wavelength, from one of these."""
+    """Sizes the stop, at the first wavelength, from the paraxial entrance pupil that one of these gives."""
 
     diameter: Size | None = None
     """Of the entrance pupil."""
     f_number: Positive | None = None
-    object_na: Annotated[Positive, between(0, 0.999)] | None = None
+    working_f_number: Positive | None = None
+    """1/(2·n·tan θ) of the paraxial cone in image space."""
+    object_na: Annotated[Positive, between(0, 10)] | None = None
+    """n·sin θ, in the object's medium."""
+    object_angle: Annotated[Angle, between(1e-9, 87.5)] | None = None
+    """That θ itself."""
+    sizing: Annotated[Literal["paraxial", "real", "footprint"], Lower] = "paraxial"
+    """The stop reaches to the paraxial or the real ray through the pupil's rim, or is the real beam's ellipse."""
+    telecentric: bool = False
+    """Takes the stop, which must be a first Aperture, to infinity: each object point's cone is then about z."""
 
     @model_validator(mode="after")
     def _one(self) -> "Pupil":
-        if sum(value is not None for _, value in self) != 1:
-            raise Fault("give exactly one of `diameter`, `f_number` and `object_na`")
+        sizes = ("diameter", "f_number", "working_f_number", "object_na", "object_angle")
+        if sum(getattr(self, key) is not None for key in sizes) != 1:
+            raise Fault(f"give exactly one of `{'`, `'.join(sizes[:-1])}` and `{sizes[-1]}`")
+        if self.telecentric and (self.diameter or self.f_number):
+            raise Fault("needs `object_na`, `object_angle` or `working_f_number`", "telecentric")
         return self

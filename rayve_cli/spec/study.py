@@ -123,7 +123,7 @@ def read_study(
 
 
 def _quantity(value: Any, key: Key) -> float:
-    return units.microns(value) if {"wavelengths", "wvln0"} & set(key) else units.any_quantity(value)
+    return units.microns(value) if {"wavelengths", "wvln0", "quarter_wave"} & set(key) else units.any_quantity(value)
 
 
 def _points(study: Study, lens: Lens) -> Points:

@@ -14,7 +14,11 @@ from rayve_cli.spec.document import Key, Origin
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.load import read_lens, read_mapping
 from rayve_cli.spec.model import Model, suggest, validate
+from rayve_cli.spec.preamble import Preamble
+from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.units import Text
+
+RADII_OF_CURVATURE = ("roc", "roc_x")
 
 
 class Task(Model):
@@ -44,7 +48,7 @@ def read_task(path: Path, model: type[T], settings: Sequence[str], extra: dict[s
     data, origin = read_mapping(path)
     if "surfaces" in data:
         raise InputError(f"{path}: this is a lens file; a job file names one with `lens:` (see rayve examples)")
-    blocks = Lens.model_fields.keys() - {"info"}
+    blocks = {*Lens.model_fields, *Preamble.model_fields} - {"info"}
     own = [one for one in settings if re.split(r"[.=]", one.strip())[0] not in blocks]
     overrides.apply(data, own, origin)
     task = validate(model, data | extra, origin)
@@ -78,8 +82,10 @@ def value_at(lens: Lens, key: Key) -> Any:
 def _with_default(lens: Lens, owner: Any, name: str) -> Any:
     if name == "c":
         return owner.curvature
-    if name == "roc":
+    if name == "roc" and isinstance(owner, Surface):
         return owner.roc or (1 / owner.curvature if owner.curvature else float("inf"))
+    if name in RADII_OF_CURVATURE:
+        return getattr(owner, name) or float("inf")
     if name == "tilt" and not owner.vec_local:
         return owner.tilt or (0.0, 0.0)
     if name == "point":

@@ -11,6 +11,7 @@ _MM = {"nm": 1e-6, "um": 1e-3, "micron": 1e-3, "microns": 1e-3, "mm": 1, "cm": 1
 _UM = {unit: size * 1e3 for unit, size in _MM.items()}
 _DEGREES = {"deg": 1, "degrees": 1, "°": 1, "rad": 180 / math.pi, "mrad": 0.18 / math.pi}
 _DEGREES |= {"arcmin": 1 / 60, "arcsec": 1 / 3600}
+_MRAD = {unit: size * math.pi / 0.18 for unit, size in _DEGREES.items()} | {"mrad": 1, "urad": 1e-3}
 _QUANTITY = re.compile(r"([-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?|nan))\s*(.*)")
 _SCHEMA = WithJsonSchema({"type": ["number", "string"]})
 _LARGEST = 1e15
@@ -51,6 +52,10 @@ def any_quantity(value: Any) -> float:
     return number(value, _MM | _DEGREES)
 
 
+def milliradians(value: Any) -> float:
+    return number(value, _MRAD)
+
+
 def microns(value: Any) -> float:
     return number(value, _UM)
 
@@ -65,7 +70,12 @@ def _wavelength(value: Any) -> float:
     return microns
 
 
-def _complex(value: Any) -> complex:
+def with_unit(microns: float) -> float | str:
+    """A bare 550 is refused as a slip, so a long wavelength is written with its unit."""
+    return microns if microns < 100 else f"{microns!r} um"
+
+
+def complex_number(value: Any) -> complex:
     if isinstance(value, list | tuple) and len(value) == 2:
         return complex(number(value[0]), number(value[1]))
     if isinstance(value, str) and value.strip().rstrip(")")[-1:].lower() in ("i", "j"):
@@ -113,12 +123,10 @@ Size = Annotated[Length, AfterValidator(_above_zero)]
 LengthOrInfinity = Annotated[float, _reads(lambda value: number(value, _MM, infinite=True)), _SCHEMA]
 Quantity = Annotated[float, _reads(any_quantity), _SCHEMA]
 Angle = Annotated[float, _reads(lambda value: number(value, _DEGREES)), _SCHEMA]
-Wavelength = Annotated[
-    float, _reads(_wavelength), PlainSerializer(lambda um: um if um < 100 else f"{um!r} um"), _SCHEMA
-]
+Wavelength = Annotated[float, _reads(_wavelength), PlainSerializer(with_unit), _SCHEMA]
 Complex = Annotated[
     complex,
-    PlainValidator(_complex),
+    PlainValidator(complex_number),
     PlainSerializer(lambda z: str(z).strip("()") if z.imag else z.real),
     WithJsonSchema({"type": ["number", "string", "array"]}),
 ]

@@ -12,6 +12,10 @@ from rayve_cli.files import is_among, replacing
 from rayve_cli.spec.lens import Lens, as_data, data_files
 from rayve_cli.spec.maps import DataFile
 
+_JSON_END = "\n}\n"
+# What comes before and after the signature, at the end of each kind of file.
+_SIGNATURES = {".yaml": ("# ", "\n"), ".zmx": ("NOTE 0 ", "\n"), ".json": (',\n    "(signature)": "', '"' + _JSON_END)}
+
 
 class _Dumper(yaml.SafeDumper):
     """Writes repeated values out in full."""
@@ -82,18 +86,26 @@ def write_lens(lens: Lens, path: Path) -> None:
                 scratch.write_text(_obj(file.arrays))
             else:
                 np.save(scratch, file.values)
+    write_signed(as_yaml(data), path)
+
+
+def write_signed(text: str, path: Path) -> None:
+    """With a checksum, by which `convert` knows a file that it may replace. Zemax reads ASCII or UTF-16."""
+    encoding = "utf-16" if path.suffix.lower() == ".zmx" and not text.isascii() else "utf-8"
     with replacing(path) as scratch:
-        scratch.write_text(_signed(as_yaml(data)), encoding="utf-8")
+        scratch.write_text(_signed(text, path), encoding=encoding, newline="\n")
 
 
-def _signed(text: str) -> str:
-    return (
-        f"{text}# Written by rayve. If it is edited, `convert` will not replace it. {zlib.crc32(text.encode()):08x}\n"
-    )
+def _signed(text: str, path: Path) -> str:
+    start, end = _SIGNATURES.get(path.suffix.lower(), _SIGNATURES[".yaml"])
+    signature = f"Written by rayve. If it is edited, `convert` will not replace it. {zlib.crc32(text.encode()):08x}"
+    return text.removesuffix(_JSON_END) + start + signature + end
 
 
-def is_as_written(text: str) -> bool:
-    return text == _signed(text.rpartition("# Written by rayve.")[0])
+def is_as_written(text: str, path: Path) -> bool:
+    start, end = _SIGNATURES.get(path.suffix.lower(), _SIGNATURES[".yaml"])
+    unsigned = text.rpartition(f"{start}Written by rayve.")[0] + _JSON_END * end.endswith(_JSON_END)
+    return text == _signed(unsigned, path)
 
 
 def _obj(mesh: dict[str, np.ndarray]) -> str:

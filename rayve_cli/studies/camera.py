@@ -7,6 +7,7 @@ import numpy as np
 from rayve_cli import limits
 from rayve_cli.engine.api import Setup, Window
 from rayve_cli.results.metrics import NEARLY_FINE
+from rayve_cli.studies.sensor_units import SensorUnits
 
 FINE_SIDE = 640  # a coarse sensor is computed on a finer grid for its metrics, up to this many points a side
 
@@ -20,6 +21,7 @@ class Camera:
     nodes: Window | None
     weights: np.ndarray  # of the nodes along one side of a pixel
     chirp: float  # the second difference of the first PSF's delay from point to point of the grid
+    units: SensorUnits
 
     @staticmethod
     def of(setup: Setup, fine: bool = True) -> "Camera":
@@ -32,6 +34,7 @@ class Camera:
             nodes=nodes,
             weights=weights,
             chirp=setup.mains[0].curvature * grid.x.pitch**2,
+            units=SensorUnits.of(setup.prescription),
         )
 
     @property

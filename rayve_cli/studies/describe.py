@@ -10,12 +10,14 @@ from rayve_cli.optics.analysis import Analysis, analyze
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.results.metrics import NEARLY_FINE
+from rayve_cli.spec.coatings import Film
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.materials import Medium, Texture
+from rayve_cli.spec.materials import Medium, Texture, label_of
 from rayve_cli.spec.patterns.pixels import Pixels
+from rayve_cli.spec.surfaces.base import Surface
+from rayve_cli.studies.sensor_units import SensorUnits
 
 TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
-SAME_RADIUS = 0.995  # prescriptions round a stop's radius
 LEAST_PERIOD, LEAST_PIXEL = 4, 2  # wavelengths; thin-element and ray optics end about there
 
 
@@ -24,6 +26,7 @@ def describe(lens: Lens) -> dict[str, Any]:
     warnings = materials.check_ranges(lens)
     analysis = analyze(lens)
     warnings += lens_warnings(analysis, within_beam=False) + _undersampling(analysis)
+    each = zip(lens.surfaces, lens.media[1:], lens.films, analysis.prescription.arrangement.frames)
     surfaces = [
         {
             "type": surface.type,
@@ -32,15 +35,33 @@ def describe(lens: Lens) -> dict[str, Any]:
             "k": surface.k,
             "r": analysis.prescription.radii[number],
             "d_next": surface.d_next,
-            "mat2": surface.mat2 if isinstance(surface.mat2, str | float) else "eps_r, mu_r",
-            "index": analysis.prescription.paraxial.indices[number],
-            "carries": [f"{pattern.model} {key}" for key, pattern in surface.patterns.items()],
+            "mirror": surface.mirror,
+            "mat2": label_of(medium),
+            "index": abs(analysis.prescription.paraxial.indices[number]),
+            "indices": [materials.index(medium, microns) for microns in lens.source.wavelengths],
+            "vertex": frame.origin,
+            "axes": frame.axes,
+            "carries": _carried(surface, films),
             "propagation": str(analysis.structures[number].treatment),
         }
-        for number, surface in enumerate(lens.surfaces)
+        for number, (surface, medium, films, frame) in enumerate(each)
     ]
-    about = {"info": lens.info, "wavelength": lens.source.wavelengths[0], "surfaces": surfaces}
+    wavelengths = lens.source.wavelengths
+    about = {"info": lens.info, "wavelength": wavelengths[0], "wavelengths": wavelengths, "surfaces": surfaces}
     return paraxial.summary(lens) | about | {"assumed": lens.reading.assumed, "warnings": warnings}
+
+
+def _carried(surface: Surface, films: tuple[Film, ...]) -> list[str]:
+    """In words: what the table's columns do not show."""
+    words = [f"{pattern.model} {key}" for key, pattern in surface.patterns.items()]
+    for key in ("shift", "rotate", "slope", "roc_x", "f", "tilt", "pos_xy"):
+        if np.any(value := getattr(surface, key, None) or 0):
+            words.append(f"{key} {' '.join(format(part, '.6g') for part in np.atleast_1d(value))}")
+    words += [f"{surface.opening.shape} opening"] if surface.opening else []
+    words += ["obscured"] * bool(surface.r_inner or surface.obscurations)
+    layers = sum(not film.is_bulk for film in films)
+    words += [f"{layers} film{'s' * (layers > 1)}"] * bool(layers)
+    return words + [f"on {label_of(film.material)}" for film in films if film.is_bulk]
 
 
 def warnings_of(lens: Lens) -> list[str]:
@@ -53,7 +74,7 @@ def warnings_of(lens: Lens) -> list[str]:
 
 def lens_warnings(analysis: Analysis, within_beam: bool = True) -> list[str]:
     """Those that every command gives. Surfaces may cross outside the beam, to no effect on the light."""
-    of_shape = _crossings(analysis, within_beam) + _overridden_pupil(analysis)
+    of_shape = _crossings(analysis, within_beam) + list(filter(None, [analysis.prescription.pupil_warning]))
     return of_shape + _stretched_maps(analysis.prescription.lens) + _fine_features(analysis)
 
 
@@ -72,21 +93,15 @@ def _stretched_maps(lens: Lens) -> list[str]:
     return warnings
 
 
-def _overridden_pupil(analysis: Analysis) -> list[str]:
-    prescription = analysis.prescription
-    lens = prescription.lens
-    wanted, given = paraxial.pupil_radius(lens, prescription.paraxial), lens.surfaces[lens.stop].r
-    if not (lens.pupil and given and given < wanted * SAME_RADIUS):
-        return []
-    return [f"`pupil` asks for a stop of radius {wanted:.4g} mm, but surface {lens.stop} has r = {given:g}, which wins"]
-
-
 def _crossings(analysis: Analysis, within_beam: bool) -> list[str]:
     """Stops may lie inside a sag, so only surfaces between different media count."""
     prescription, warnings = analysis.prescription, []
     interfaces = prescription.lens.interfaces
     for pair in zip(interfaces, interfaces[1:]):
-        radius = min(prescription.radii[number] for number in pair)
+        if any(one.mirror or one.is_break for one in prescription.lens.surfaces[pair[0] : pair[1]]):
+            continue
+        openings = [prescription.openings[number] for number in pair]
+        radius = min(one.half_width if one.shaped_rims else one.radius for one in openings)
         if np.isinf(radius) or within_beam:
             radius = min(radius, min(_lit_radius(analysis, number) for number in pair))
         radius = min(radius, *(prescription.lens.surfaces[number].conic_reach for number in pair))
@@ -116,7 +131,10 @@ def _undersampling(analysis: Analysis) -> list[str]:
     finest = min(lens.source.wavelengths) * 1e-3 / (4 * max(aperture, 1e-12))
     if lens.sensor.pitch <= NEARLY_FINE * finest:
         return []
-    return [f"the sensor is undersampled: {lens.sensor.pitch * 1e3:g} µm, where λ/(4·NA) is {finest * 1e3:.3g} µm"]
+    units = SensorUnits.of(prescription)
+    return [
+        f"the sensor is undersampled: {units.say(lens.sensor.pitch, 'g')}, where λ/(4·NA) is {units.say(finest, '.3g')}"
+    ]
 
 
 def _fine_features(analysis: Analysis) -> list[str]:

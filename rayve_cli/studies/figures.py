@@ -75,6 +75,7 @@ def _spot(setup: Setup, solved: Solved) -> SurveyedBeam | None:
     spec = setup.spec
     is_smooth = not any(one.detail.wavenumber or one.stepped or one.treatment != "rays" for one in setup.structures)
     is_one_beam = len(solved.psf.beams) == 1 and solved.lens is setup.lens and not (spec.needs_scene or solved.followed)
+    is_one_beam &= solved.psf.main.outline.border is None  # else its survey's rays go through the shadows
     return solved.psf.main if is_smooth and is_one_beam and not (spec.sensor.analyzer or setup.is_section) else None
 
 

@@ -6,6 +6,7 @@ from rayve_cli.engine.api import Setup, Solved
 from rayve_cli.optics.omission import Omission
 from rayve_cli.results.result import Result
 from rayve_cli.studies.figures import Measured
+from rayve_cli.studies.sensor_units import SensorUnits
 
 WORRYING = 0.01  # a stated error
 LITTLE_LIGHT = 0.75  # in a window that was chosen for the user
@@ -42,7 +43,7 @@ class Remarks:
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._errors, self._is_undersampled = setup, list[tuple[float, Omission]](), False
-        self.propagation = setup.propagation
+        self.propagation, self._units = setup.propagation, SensorUnits.of(setup.prescription)
 
     def note(self, solved: Solved, measured: Measured) -> None:
         self._errors.append((solved.stated_error, largest_cause(solved)))
@@ -57,7 +58,7 @@ class Remarks:
         return not (sensor.pixels and sensor.pitch)
 
     def assumed(self, result: Result) -> list[str]:
-        size = f"{len(result.x)} × {len(result.y)} pixels of {self._setup.window.x.pitch * 1e3:g} µm"
+        size = f"{len(result.x)} × {len(result.y)} pixels of {self._units.say(self._setup.window.x.pitch, 'g')}"
         return [*self._setup.spec.reading.assumed, *[f"a window of {size}, to hold the PSF"] * self._window_is_chosen]
 
     def warnings(self, result: Result) -> list[str]:
@@ -81,7 +82,7 @@ class Remarks:
             count = np.isnan([result.metrics[name] for name in unknown]).any(0).sum()
             why = "the window misses the peak" if "peak" in unknown else "the window holds too little of the light"
             if self._is_undersampled:
-                why = f"the sensor is undersampled (about {self._setup.finest * 1e3:.2g} µm is needed)"
+                why = f"the sensor is undersampled (about {self._units.say(self._setup.finest, '.2g')} is needed)"
             names = ", ".join(["strehl"] * ("peak" in unknown) + unknown)
             lines.append(f"{names}: NaN for {count} of {held.size} PSFs, as {why}; this does not affect the pixels")
         return lines

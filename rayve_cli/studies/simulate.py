@@ -23,6 +23,7 @@ from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import lens_warnings
 from rayve_cli.studies.figures import Measured, measure
 from rayve_cli.studies.remarks import Remarks, largest_cause
+from rayve_cli.studies.sensor_units import SensorUnits
 
 Progress = Callable[[float], None]  # told the fraction that is done
 
@@ -47,7 +48,7 @@ def finish(setup: Setup, progress: Progress | None = None) -> Result:
     result, remarks = _empty_result(setup, camera), Remarks(setup)
     for number, solved in enumerate(engine.solve(setup, camera.grid, progress)):
         remarks.note(solved, _fill_in(result, setup, camera, number, solved))
-    result.propagation, result.assumed = remarks.propagation, remarks.assumed(result)
+    result.propagation, result.assumed = remarks.propagation[: len(result.lens.surfaces)], remarks.assumed(result)
     result.warnings = remarks.warnings(result)
     return result
 
@@ -60,7 +61,13 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
         raise RunError(f"{setup.spec.reading.origin.path}: {problem}")
 
     at_pixels = analyzed(solved.fields[:, camera.centers, camera.centers], sensor.analyzer)
-    result.E[where] = at_pixels if setup.sensor.is_upright else setup.sensor.outward(at_pixels)
+    units, pose = SensorUnits.of(setup.prescription), setup.window_pose(int(where[0]))
+    shown = at_pixels
+    if units.focal_length:
+        shown = at_pixels * units.field_factor(
+            np.array(solved.psf.main.sensor_k), camera.pixels.x.points, camera.pixels.y.points
+        )
+    result.E[where] = shown if pose.is_upright else pose.outward(shown)
     if camera.nodes:
         dense = analyzed(solved.fields_on(camera.nodes), sensor.analyzer)
         result.psf[where] = camera.pixel_means(intensity(dense))
@@ -71,7 +78,7 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
     if result.stokes is not None:
         result.stokes[where] = camera.pixel_means(metrics.stokes(dense)) if camera.nodes else metrics.stokes(at_pixels)
 
-    measured = measure(setup, solved, camera.grid, result.curves)
+    measured = measure(setup, solved, camera.grid, _curve_axes(setup, camera))
     figures = measured.figures | {
         "throughput": budget.throughput,
         "power_in": budget.entering,
@@ -81,6 +88,11 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
     }
     if camera.nodes:
         figures["window_fraction"] = result.psf[where].sum(dtype=float) * camera.pixels.x.pitch**2 / budget.on_sensor
+    if units.focal_length:
+        figures = {name: units.metric(name, value) for name, value in figures.items()}
+        for image in (result.psf, result.stokes):
+            if image is not None:
+                image[where] = units.intensity(image[where])
     for table, values in ((result.metrics, figures), (result.curves, measured.curves)):
         for name, value in values.items():
             table[name][where] = value
@@ -89,14 +101,24 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
 
 
 def _empty_result(setup: Setup, camera: Camera) -> Result:
-    window, lens = setup.window, setup.spec
-    resolved = lens.sensor.model_copy(update={"pixels": (window.x.count, window.y.count), "pitch": window.x.pitch})
+    window, lens, units = setup.window, setup.prescription.given, SensorUnits.of(setup.prescription)
+    pitch = lens.sensor.pitch or window.x.pitch * units.per_mm
+    resolved = lens.sensor.model_copy(update={"pixels": (window.x.count, window.y.count), "pitch": pitch})
     result = Result.empty(lens.model_copy(update={"sensor": resolved}), backend.select())
     if lens.source.heights or lens.source.points:
         x, y, z = setup.directions.T
         result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0) + 0.0]).T
-    result.center = setup.centers
-    highest = 0.5 / max(camera.grid.x.pitch, setup.finest / metrics.NEARLY_FINE)
-    result.curves["radius"] = np.linspace(0, min(window.shape) * window.x.pitch / 2, CURVE_POINTS)
-    result.curves["frequency"] = np.linspace(0, highest, CURVE_POINTS)
+    result.center, result.sensor_axes = setup.centers, np.array(setup.lens.placement.window_axes)
+    if units.focal_length:
+        result.center = (setup.centers - setup.prescription.arrangement.last_frame.origin) * units.per_mm
+    axes = _curve_axes(setup, camera)
+    result.curves |= {"radius": axes["radius"] * units.per_mm, "frequency": axes["frequency"] / units.per_mm}
     return result
+
+
+def _curve_axes(setup: Setup, camera: Camera) -> dict[str, np.ndarray]:
+    window, highest = setup.window, 0.5 / max(camera.grid.x.pitch, setup.finest / metrics.NEARLY_FINE)
+    return {
+        "radius": np.linspace(0, min(window.shape) * window.x.pitch / 2, CURVE_POINTS),
+        "frequency": np.linspace(0, highest, CURVE_POINTS),
+    }

@@ -49,7 +49,7 @@ def chunks(
     with_rim: bool = False,
     lean: bool = False,
 ) -> Iterator[Chunk]:
-    """`lean` rays have no array `rim`, and so a kernel of their own."""
+    """`lean` rays have no array `rim` unless they need one, and so a kernel of their own."""
     waiting: list[tuple[int, LaunchPoints]] = []
     count = 0
     for beam, (key, quadrature) in enumerate(beams):
@@ -86,12 +86,13 @@ def _pack(pieces: list[tuple[int, LaunchPoints]], lean: bool, is_last: bool) -> 
     if any(points.envelope is not None for points in parts):
         values = [1.0 if points.envelope is None else points.envelope for points in parts]
         envelope = Complex(*(upload_runs(list(map(part, values)), counts, Single) for part in (np.real, np.imag)))
+    rims = [points.rim for points in parts]
     rays = Launch(
         x=joined([points.x for points in parts]),
         y=joined([points.y for points in parts]),
         beam=upload_runs(beams, counts, Index),
         area=joined([points.area for points in parts]),
-        rim=Real(0) if lean else joined([points.rim for points in parts]),
+        rim=Real(0) if lean and not any(rim is not None for rim in rims) else joined(rims),
         chance=chance,
         envelope=envelope,
     )

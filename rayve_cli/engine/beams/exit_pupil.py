@@ -69,7 +69,7 @@ def _clear_of_sensor(
     wavelength = lens.spec.source.wavelengths[0] * 1e-3
     back = np.maximum(radius**2 / (FRESNEL_NUMBER * wavelength), LEAST_BACK * radius)
     limiters, _ = lens.chiefs.fields.limit(lens.clips)
-    is_real = limiters == len(lens.clips) - 1  # the last surface itself, which is as near as the user put it
+    is_real = limiters == lens.spec.last_met  # the last surface itself, which is as near as the user put it
     on_sensor = (np.abs(distance - to_sensor) < ON_SENSOR * radius) & ~is_real
     distance = np.where(on_sensor, to_sensor - back, distance)
     return FlatSurface(point + distance[:, None] * direction, np.tile(normal, (len(distance), 1)))

@@ -45,7 +45,7 @@ def nyquist_pitch(beam: SurveyedBeam) -> float:
 
 
 def _spot_radius(lens: PlacedLens, beam: SurveyedBeam, share: float) -> float:
-    if abs(lens.placement.sensor.z @ lens.placement.exit_pupils.normal[beam.key.field]) < SECTION:
+    if abs(lens.placement.window_axes[beam.key.field, 2] @ lens.placement.exit_pupils.normal[beam.key.field]) < SECTION:
         return 0.0
     distance = np.abs(beam.landing).max(0)
     order = np.argsort(distance)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rayve_cli.engine.beams.lazy_list import LazyList
-from rayve_cli.engine.beams.outline import outlines, spoke_count
+from rayve_cli.engine.beams.lit_region import lit_outlines
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.kernels.bare_rays import RayTracer
 from rayve_cli.engine.lens.keys import BeamKey
@@ -22,7 +22,7 @@ def main_beams(lens: PlacedLens, wavelengths: Sequence[int] | None = None) -> La
     # Wavelengths that meet the same indices, and no screen, follow the same rays and share an outline.
     alike = len(wavelengths) > 1 and not np.ptp(compiled.rows, axis=0).any() and not any(s.phase for s in spec.surfaces)
     sharing = len(wavelengths) if alike else 1
-    found = outlines(lens, keys[::sharing], spoke_count(spec.solver.tolerance))
+    found = lit_outlines(lens, keys[::sharing])
     if None in found:
         raise _no_light(lens, keys[sharing * found.index(None)])
     shapes = [outline for outline in found if outline for _ in range(sharing)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.kernels.bare_rays import BareRays, RayTracer
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.physics.layout import MOST_BEAMS, STEP
+from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.optics import aiming
 
 SPOKES_AT_ONCE = 2**13
@@ -24,6 +25,48 @@ SHARP = 1e-3  # radians by which the outline must turn, for a change of edge to 
 MOST_CORNERS = 24  # more mean a ragged outline, which equal spokes serve better
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Arc:
+    """A smooth piece of a lit region's border, with the light on its left. Places on it are shares of its length."""
+
+    points: np.ndarray  # [side + 1, 2]
+    is_closed: bool
+    # [side]:
+    steepness: np.ndarray  # how fast the margin changes across it
+    limiters: np.ndarray
+    is_shadow: np.ndarray
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """Along it, to each point."""
+        return np.append(0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1)))
+
+    @property
+    def length(self) -> float:
+        return float(self.distances[-1])
+
+    def at(self, shares: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(shares * self.length, self.distances, part) for part in self.points.T])
+
+    def between_sides(self, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        middles = (self.distances[1:] + self.distances[:-1]) / 2
+        return np.asarray(
+            np.interp(shares * self.length, middles, values, period=self.length if self.is_closed else None)
+        )
+
+    def heading(self, shares: np.ndarray) -> np.ndarray:
+        sides = np.diff(self.points, axis=0) / np.diff(self.distances)[:, None]
+        return np.column_stack([self.between_sides(part, shares) for part in sides.T])
+
+
+@dataclass(frozen=True)
+class Border:
+    """All of a lit region's arcs. `lit_region` finds them."""
+
+    arcs: tuple[Arc, ...]
+    share: float  # of the area between its outline's inner and outer edge that is lit
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outline:
     """The launch coordinates that get through, along equally spaced spokes from `center`. Arrays are [spoke]."""
@@ -35,6 +78,7 @@ class Outline:
     outer_steepness: np.ndarray
     limiters: np.ndarray  # the surface whose rim ends each spoke; below 0 where rays are lost instead
     corners: np.ndarray  # azimuths at which one edge takes over from another
+    border: Border | None = None  # if it has one, the spokes only bound the light
 
     @staticmethod
     def around(center: np.ndarray, outer: np.ndarray) -> "Outline":
@@ -71,12 +115,12 @@ def spoke_count(tolerance: float) -> int:
     return 64 * int(np.ceil(5 * np.sqrt(1e-3 / min(tolerance, 1e-3))))
 
 
-def aim_at(lens: PlacedLens, keys: Sequence[BeamKey], surface: int) -> np.ndarray:
-    """Launch coordinates [beam, 2] of the rays through a surface's centre; NaN where there is none."""
+def aim_at(lens: PlacedLens, keys: Sequence[BeamKey], surface: int, point: np.ndarray) -> np.ndarray:
+    """Launch coordinates [beam, 2] of the rays through a point of a surface; NaN where there is none."""
     tracer, chiefs = RayTracer(lens, keys, aim_at=surface), lens.compiled.chiefs
     sources = lens.placement.sources[[key.field for key in keys]]
-    guess = sources.place_through(chiefs.axial.apparent_center(surface)[0])
-    return aiming.aim(lambda places: tracer(places).aimed, guess, chiefs.beam_radius, lens.compiled.clips)
+    guess = sources.place_through(chiefs.axial.apparent_point(surface, point)[0])
+    return aiming.aim(lambda places: tracer(places).aimed - point, guess, chiefs.beam_radius, lens.compiled.clips)
 
 
 def outlines(lens: PlacedLens, keys: Sequence[BeamKey], count: int) -> list[Outline | None]:
@@ -130,9 +174,9 @@ def _centers(lens: PlacedLens, keys: list[BeamKey], tracer: RayTracer) -> tuple[
     """A point well within each beam's outer edge, or in its obscuration; and the rays from there."""
     compiled = lens.compiled
     centers = lens.placement.chiefs[[key.field for key in keys]]
-    shadows = compiled.rows[0, :, STEP["r_inner"]] / compiled.chiefs.axial.heights[0]
+    shadows = np.array([one.plain_shadow for one in compiled.openings]) / compiled.chiefs.axial.heights[0]
     if shadows.any():
-        shadowed = aim_at(lens, keys, int(np.argmax(shadows)))
+        shadowed = aim_at(lens, keys, int(np.argmax(shadows)), np.zeros(2))
         centers = np.where(np.isnan(shadowed), centers, shadowed)
     central = tracer(centers)
     astray = np.flatnonzero(central.margin > np.where(central.shadow > 0, JUST_INSIDE, WELL_INSIDE))

@@ -12,7 +12,8 @@ from rayve_cli.engine.kernels.bare_rays import RayTracer
 from rayve_cli.engine.lens.compiled import CompiledLens
 from rayve_cli.engine.lens.placed import PlacedLens, Placement
 from rayve_cli.optics.chief_rays import field_sources
-from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.frames import Pose
+from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.sources import Sources
 
 if TYPE_CHECKING:
@@ -41,13 +42,14 @@ def _scene(compiled: CompiledLens) -> "Scene | None":
 
 def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, sources: Sources | None) -> PlacedLens:
     """`sources` are those of an earlier placement, if there was one."""
-    chiefs = compiled.chiefs
-    landings = chiefs.landings(sensor)
+    chiefs, surface = compiled.chiefs, SensorSurface.of(compiled.spec.sensor, sensor)
+    landings = chiefs.landings(surface)
     placement = Placement(
         sources=sources or chiefs.fields.sources,
         chiefs=chiefs.fields.launch,
         sensor=sensor,
         centers=np.tile(sensor.origin, (len(landings), 1)),
+        window_axes=np.broadcast_to(sensor.axes, (len(landings), 3, 3)),
         exit_pupils=exit_pupils(compiled, sensor),
     )
     if compiled.spec.meshed:  # the host's chief rays have passed the meshes by
@@ -56,27 +58,30 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
         launch, landings = _through_meshes(smooth, sources)
         placement = replace(placement, sources=sources, chiefs=launch)
         placement = replace(placement, exit_pupils=exit_pupils_through_meshes(replace(smooth, placement=placement)))
-    centers = _window_centers(compiled, placement, landings)
+    centers = _window_centers(compiled, placement, surface, landings)
     missing = np.isnan(centers[:, 0])
     placement = replace(placement, centers=np.where(missing[:, None], sensor.origin, centers))
     if missing.any() and abs(sensor.z @ placement.exit_pupils.normal[0]) > ALONG_BEAM:
         shifts = _middles_of_light(PlacedLens(compiled, placement, scene))
-        placement = replace(placement, centers=placement.centers + missing[:, None] * shifts)
-    return PlacedLens(compiled, placement, scene)
+        middles = surface.above(sensor.local(placement.centers + shifts)[:, :2])
+        placement = replace(placement, centers=np.where(missing[:, None], middles, placement.centers))
+    return PlacedLens(compiled, replace(placement, window_axes=surface.tangent_axes(placement.centers)), scene)
 
 
 def _through_meshes(lens: PlacedLens, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
     """The chief rays' launch coordinates, and their landings or NaN."""
     lens = replace(lens, placement=replace(lens.placement, sources=sources))
     keys = [lens.compiled.main_key(field, 0) for field in range(len(sources))]
-    launch = aim_at(lens, keys, lens.spec.stop)
+    launch = aim_at(lens, keys, lens.spec.stop, lens.compiled.prescription.stop_center)
     rays, sensor = RayTracer(lens, keys)(np.nan_to_num(launch)), lens.placement.sensor
-    landings = FlatSurface(sensor.origin, sensor.z).crossing(rays.point, rays.direction)
+    landings = SensorSurface.of(lens.spec.sensor, sensor).crossing(rays.point, rays.direction)
     arrives = rays.intact & ~np.isnan(launch[:, 0])
     return np.nan_to_num(launch), np.where(arrives[:, None], landings, np.nan)
 
 
-def _window_centers(compiled: CompiledLens, placement: Placement, landings: np.ndarray) -> np.ndarray:
+def _window_centers(
+    compiled: CompiledLens, placement: Placement, surface: SensorSurface, landings: np.ndarray
+) -> np.ndarray:
     """[field, 3]; NaN where a chief ray is wanted and there is none."""
     spec, prescription, sensor = compiled.spec, compiled.prescription, placement.sensor
     if spec.sensor.center == "chief":
@@ -88,11 +93,11 @@ def _window_centers(compiled: CompiledLens, placement: Placement, landings: np.n
         scale = paraxial.efl
         if paraxial.vergence:
             scale = paraxial.chief_height(spec.stop, prescription.sensor_distance(sensor))
-        direction = placement.sources.direction
+        direction = placement.sources.to_origin
         shifts = scale * direction[:, :2] / direction[:, 2:]
     else:
         shifts = np.tile(spec.sensor.center, (len(landings), 1))
-    return np.asarray(sensor.origin + shifts @ sensor.axes[:2])
+    return surface.above(shifts)
 
 
 def _middles_of_light(lens: PlacedLens) -> np.ndarray:

@@ -1,14 +1,15 @@
 """The beams that add up to one PSF: judging which orders and ghosts matter in its window."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rayve_cli.engine.beams.interference import interference
 from rayve_cli.engine.beams.lazy_list import LazyList
-from rayve_cli.engine.beams.outline import Outline, outlines, spoke_count
+from rayve_cli.engine.beams.lit_region import lit_outlines
+from rayve_cli.engine.beams.outline import Outline, outlines
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.keys import BeamKey
@@ -24,6 +25,8 @@ DROPPED_SHARE = 1 / 2  # of the tolerance, for the routes that are left out
 FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken to land as these faintest do
 # Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
 BEYOND_LAST_QUARTER = 3
+
+Outliner = Callable[[PlacedLens, Sequence[BeamKey]], Sequence[Outline | None]]
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,16 @@ def psf_beams(lens: PlacedLens, mains: Sequence[SurveyedBeam], window: Window) -
     return LazyList(len(mains), lambda some: [_choose(lens, main, window) for main in mains[some]])
 
 
-def _lit_beams(lens: PlacedLens, keys: list[BeamKey], shape: int | Outline) -> list[SurveyedBeam]:
-    """Those that get through, in the order given. `shape` is a number of spokes, or one outline for all."""
+def _rough_outlines(lens: PlacedLens, keys: Sequence[BeamKey]) -> list[Outline | None]:
+    return outlines(lens, keys, ROUGH_SPOKES)
+
+
+def _lit_beams(lens: PlacedLens, keys: list[BeamKey], outlined: Outliner) -> list[SurveyedBeam]:
+    """Those that get through, in the order given."""
     found: dict[BeamKey, SurveyedBeam] = {}
     for ghosts in (False, True):
         if some := [key for key in keys if bool(key.route.ghost_steps) == ghosts]:
-            shapes = outlines(lens, some, shape) if isinstance(shape, int) else [shape] * len(some)
+            shapes = outlined(lens, some)
             lit = [key for key, outline in zip(some, shapes) if outline]
             found |= dict(zip(lit, survey(lens, lit, [outline for outline in shapes if outline])))
     return [found[key] for key in keys if key in found and found[key].power.any()]
@@ -59,7 +66,7 @@ def _lit_beams(lens: PlacedLens, keys: list[BeamKey], shape: int | Outline) -> l
 
 def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
     routes, tolerance = lens.compiled.routes[main.key.wavelength], lens.spec.solver.tolerance
-    others = _lit_beams(lens, [replace(main.key, route=route) for route in routes.others], ROUGH_SPOKES)
+    others = _lit_beams(lens, [replace(main.key, route=route) for route in routes.others], _rough_outlines)
     if not others:
         return PsfBeams([main])
     in_window = {beam.key: _amplitude_in_window(beam, window) for beam in [main, *others]}
@@ -69,7 +76,7 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
         faintest_first = np.argsort(errors, kind="stable")
         is_dropped[faintest_first] = np.cumsum(errors[faintest_first]) < tolerance * DROPPED_SHARE
     kept = [beam.key for beam, dropped in zip(others, is_dropped) if not dropped]
-    beams = [main, *_lit_beams(lens, kept, spoke_count(tolerance))]
+    beams = [main, *_lit_beams(lens, kept, lit_outlines)]
 
     faint = set(routes.others[-int(np.ceil(len(routes.others) * FAINT_SHARE)) :])
     is_faint = np.array([beam.key.route in faint for beam in others])
@@ -102,7 +109,9 @@ def _interference(lens: PlacedLens, main: SurveyedBeam, others: list[SurveyedBea
         alike[tuple(one for one in taken if not getattr(surfaces[one[0]].phase, "orders", None))].append(beam)
     normal = lens.placement.exit_pupils.normal[main.key.field]
     return sum(
-        interference(beams, _lit_beams(lens, [beam.key for beam in beams], main.outline), normal)
+        interference(
+            beams, _lit_beams(lens, [beam.key for beam in beams], lambda _, keys: [main.outline] * len(keys)), normal
+        )
         for beams in alike.values()
         if len(beams) > 1
     )

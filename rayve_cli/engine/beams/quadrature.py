@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import Outline
+from rayve_cli.engine.beams.outline import Arc, Outline
 
 CHUNK = 2**17  # rays in memory at once
 PANEL = 96  # nodes; a longer Gauss rule is made of panels, which are quicker to find
@@ -86,6 +86,12 @@ def polar(
     radius = inner + (outer - inner) * nodes
     x, y = outline.center[:, None, None] + radius * np.array([np.cos(azimuth), np.sin(azimuth)])[..., None]
     return LaunchPoints(x.ravel(), y.ravel(), (radius * (outer - inner) * weights * angle[:, None]).ravel())
+
+
+def rim_of_arc(arc: Arc, shares: np.ndarray, weights: np.ndarray) -> LaunchPoints:
+    x, y = arc.at(shares).T
+    gain = weights * arc.length / np.maximum(np.abs(arc.between_sides(arc.steepness, shares)), 1e-9)
+    return LaunchPoints(x, y, np.zeros_like(x), rim=gain)
 
 
 def rim_points(outline: Outline, azimuth: np.ndarray, angle: np.ndarray) -> Iterator[LaunchPoints]:

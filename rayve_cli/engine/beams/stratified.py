@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayve_cli.engine.beams.outline import Outline
-from rayve_cli.engine.beams.quadrature import CHUNK, LaunchPoints, rim_points
+from rayve_cli.engine.beams.quadrature import CHUNK, LaunchPoints, rim_of_arc, rim_points
 
 BUNCH_SIDE = 8  # the rays are listed in bunches, each from a square this many cells wide
 BUNCH = BUNCH_SIDE**2 // 2
@@ -78,6 +78,9 @@ class Stratified:
     def rim(self) -> Iterator[LaunchPoints]:
         """About one for each cell that the outline cuts, and 64 more."""
         count = int(min(CHUNK, 64 + 2 * np.pi * self.outline.outer.max() / self.spacing))
+        if border := self.outline.border:
+            shares = (np.arange(count) + 0.25 + self.half / 2) / count
+            return (rim_of_arc(arc, shares, np.full(count, 0.5 / count)) for arc in border.arcs)
         azimuth = (np.arange(count) + self.half / 2) * (2 * np.pi / count)
         return rim_points(self.outline, azimuth, np.full(count, np.pi / count))
 

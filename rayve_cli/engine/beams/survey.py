@@ -19,6 +19,7 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.currents import Currents, flat
 from rayve_cli.engine.physics.layout import MOST_BEAMS
+from rayve_cli.engine.physics.rays import UNSTOPPED
 
 SPOKES = 32
 _NODES, _WEIGHTS = gauss_legendre(9)
@@ -136,6 +137,8 @@ def survey(lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline
 def _points(outline: Outline, walks: bool) -> LaunchPoints:
     step = 2 * np.pi / SPOKES
     points = polar(outline, np.arange(SPOKES) * step, np.full(SPOKES, step), RINGS, RING_WEIGHTS)
+    if outline.border:  # so few rays cannot find its shadows, and are dimmed alike instead
+        return replace(points, area=points.area * outline.border.share, rim=np.full(len(points), UNSTOPPED))
     if not walks:
         return points
     again = SURVEY_RAYS * (WALKS - 1)
@@ -205,7 +208,7 @@ def _currents(emitted: list[Currents], rays: ExitRays, emitters: int, count: int
 
 
 def _landing(lens: PlacedLens, key: BeamKey, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    axes = lens.placement.sensor.axes
+    axes = lens.placement.window_axes[key.field]
     start, along = axes @ (point - lens.placement.centers[key.field, :, None]), axes @ direction
     closing = np.where(np.abs(along[2]) < 1e-6, 1e-6, along[2])  # a ray along the sensor lands far away
     return np.asarray(start[:2] - along[:2] * start[2] / closing)

@@ -6,7 +6,6 @@ from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.edges.folds import may_fold
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.optics import openings
 from rayve_cli.optics.first_order import HIT, IMAGE_SPACE, MOMENTUM, least_stretch, most_stretch
 
 SHARP = 0.5  # the least Strehl ratio for which the bound holds
@@ -23,7 +22,8 @@ def negligible_edges(lens: PlacedLens, beam: SurveyedBeam, window: Window, streh
     is_plain = (
         limiter >= 0
         and (outline.limiters == limiter).all()
-        and not any(one.r_inner or one.patterns for one in surfaces)
+        and not any(one.patterns or one.departure() for one in surfaces)
+        and all(one.is_plain and not one.has_shadow for one in compiled.prescription.openings)
     )
     if not (is_plain and strehl > SHARP and compiled.chiefs.found[field]) or may_fold(lens, limiter):
         return None
@@ -37,7 +37,7 @@ def negligible_edges(lens: PlacedLens, beam: SurveyedBeam, window: Window, streh
     size = float(least_stretch(chiefs.growth[field, limiter]) / heights[limiter] * outline.outer.min())
     misplaced = PUPIL_ABERRATION * sine**2 * distances.max() * 2 / (k0 * size**2)
 
-    widths = np.array([openings.half_width(*pair) for pair in zip(surfaces, compiled.prescription.radii)])
+    widths = np.array([one.half_width for one in compiled.prescription.openings])
     lit = (np.linalg.norm(chiefs.hits[field], axis=1) + heights * radius) * (1 + DISTORTION * sine**2)
     gaps, distances = np.delete((widths - lit) / heights, limiter), np.delete(distances, limiter)
     if (k0 * gaps / distances < CLEAR * max(beam.phase_slopes(window)) / size).any():

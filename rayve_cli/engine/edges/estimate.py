@@ -19,14 +19,6 @@ POINTS = 32  # of the window, drawn by their brightness
 _SHARES = (np.arange(POINTS) + 0.5 + 0.49 * np.cos(np.arange(POINTS) * 2.4)) / POINTS  # uneven, to avoid the rows' beat
 
 
-def edges_of(lens: PlacedLens) -> Edges:
-    each = list(enumerate(zip(lens.spec.surfaces, lens.compiled.prescription.radii)))
-    rims = [(number, radius, one.is_square) for number, (one, radius) in each if np.isfinite(radius)]
-    shadows = [(number, one.r_inner, False) for number, (one, _) in each if one.r_inner]
-    surface, radius, is_square = map(np.array, zip(*rims, *shadows))
-    return Edges(surface=surface, radius=radius, is_square=is_square)
-
-
 @dataclass(frozen=True)
 class Lit:
     """A PSF, and the beam that gives most of it."""
@@ -53,7 +45,7 @@ def edge_errors(
         sensor=FlatSurface(placement.centers[fields], normal),
         emitter=FlatSurface(placement.exit_pupils.point[fields] if modelled.from_exit_pupil else rays.point, normal),
     )
-    found = streaks(rays, edges_of(lens), planes, k0, modelled)
+    found = streaks(rays, Edges.of(lens.compiled.prescription.openings), planes, k0, modelled)
     drawn = [_draw(lens, one, window) for one in psfs]
     points = np.array([drawn[number].points for number in owners])
     parts = intensities(found, points).reshape(len(rings), AZIMUTHS, -1, POINTS)
@@ -91,7 +83,9 @@ def _draw(lens: PlacedLens, lit: Lit, window: Window) -> _Drawn:
     picks = np.searchsorted(running, _SHARES * running[-1])
     rows, columns = np.divmod(picks, lit.psf.shape[1])
     plane = FlatSurface(np.zeros(3), placement.exit_pupils.normal[0])
-    in_space = np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.sensor.axes[:2]
+    in_space = (
+        np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.window_axes[beam.key.field, :2]
+    )
     on_plane = np.nan_to_num(plane.crossing(in_space, unit(beam.direction @ beam.area)))
     return _Drawn(on_plane @ turned_towards(plane.normal)[:2].T, values[picks], running[-1] / (values @ values))
 

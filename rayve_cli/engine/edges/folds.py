@@ -19,7 +19,7 @@ LEAST_SINE = 0.01
 
 def may_fold(lens: PlacedLens, limiter: int) -> bool:
     later = slice(limiter + 1, None)
-    each = zip(lens.spec.surfaces[later], lens.compiled.prescription.radii[later])
+    each = zip(lens.spec.surfaces[later], lens.compiled.prescription.reaches[later])
     return lens.spec.meshed or any(one.curvature and abs(one.curvature) * radius > STEEP for one, radius in each)
 
 

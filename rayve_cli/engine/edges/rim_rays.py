@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import spokes
+from rayve_cli.engine.beams.outline import Border, spokes
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.kernels.bare_rays import Push, RayTracer
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics import first_order
 from rayve_cli.optics.first_order import HIT, IMAGE_SPACE, MOMENTUM, SHIFT
 from rayve_cli.optics.frames import turned_towards, unit
+from rayve_cli.optics.openings import Opening
 
 AZIMUTHS = 16
 INSET = 1e-5  # of a spoke, so that the ray is surely within the beam
@@ -84,6 +85,8 @@ def rim_rays(lens: PlacedLens, beams: Sequence[SurveyedBeam]) -> list[list[RimRa
 
 def _rings(number: int, beam: SurveyedBeam) -> list[_Ring]:
     outline, count = beam.outline, len(beam.outline.outer)
+    if outline.border:
+        return [ring for is_inner in (False, True) for ring in _along_border(number, outline.border, is_inner)]
     some = ((np.arange(AZIMUTHS) + 0.5) * count / AZIMUTHS).astype(int)  # clear of a square's corners
     is_lit = outline.outer[some] > outline.inner[some]
     limiter = np.where(is_lit, outline.limiters[some], -1)
@@ -102,8 +105,42 @@ def _rings(number: int, beam: SurveyedBeam) -> list[_Ring]:
     ]
 
 
+def _along_border(number: int, border: Border, is_inner: bool) -> list[_Ring]:
+    """At equal steps along all its rims, or all its shadows' edges. Their radius is that of a circle as long."""
+    sides = [(arc.points[:-1], np.diff(arc.points, axis=0), arc.limiters, arc.is_shadow) for arc in border.arcs]
+    starts, steps, limiters, is_shadow = map(np.concatenate, zip(*sides))
+    lengths = np.linalg.norm(steps, axis=1) * (is_shadow == is_inner)
+    if not lengths.any():
+        return []
+    some = np.searchsorted(np.cumsum(lengths), (np.arange(AZIMUTHS) + 0.5) / AZIMUTHS * lengths.sum())
+    ring = _Ring(
+        owner=number,
+        is_inner=is_inner,
+        radius=np.full(AZIMUTHS, lengths.sum() / (2 * np.pi)),
+        launch=starts[some] + steps[some] / 2 + INSET * steps[some] @ [[0, 1], [-1, 0]],
+        limiter=np.maximum(limiters[some], 0) if is_inner else limiters[some],
+    )
+    return [ring]
+
+
+def _edges_met(
+    openings: Sequence[Opening], hits: np.ndarray, limiter: np.ndarray, is_inner: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surface whose edge each ray grazes, and the direction there towards the dark. `limiter` knows only rims."""
+    surface, to_dark, nearest = limiter.copy(), np.ones((len(hits), 2)), np.full(len(hits), np.inf)
+    for number in range(len(openings)) if is_inner.any() else np.unique(limiter):
+        on_rim, opening = ~is_inner & (limiter == number), openings[number]
+        for edges, may_be, sign in ((opening.rims, on_rim, 1), (opening.shadows, is_inner, -1)):
+            for edge in edges if may_be.any() else ():
+                miss = np.abs(edge.margin(*hits[:, number].T))
+                is_it = may_be & (miss < nearest)
+                surface[is_it], nearest[is_it] = number, miss[is_it]
+                to_dark[is_it] = sign * edge.outwards(hits[is_it, number])
+    return surface, unit(to_dark + 1e-100)
+
+
 def _trace(lens: PlacedLens, beams: Sequence[SurveyedBeam], rings: list[_Ring]) -> list[RimRays]:
-    key, surfaces = beams[rings[0].owner].key, lens.spec.surfaces
+    key = beams[rings[0].owner].key
     sources = lens.placement.sources[np.repeat([beams[ring.owner].key.field for ring in rings], AZIMUTHS)]
     launch, microns = np.concatenate([ring.launch for ring in rings]), lens.spec.source.wavelengths[key.wavelength]
     optics = first_order.about(lens.compiled.prescription, microns, sources, launch, lens.compiled.multiples(key))
@@ -111,14 +148,7 @@ def _trace(lens: PlacedLens, beams: Sequence[SurveyedBeam], rings: list[_Ring]) 
     each, is_inner = np.arange(len(launch)), np.repeat([ring.is_inner for ring in rings], AZIMUTHS)
     limiter = np.concatenate([ring.limiter for ring in rings])
     is_sound = limiter >= 0
-    if is_inner.any():
-        shadows = np.array([one.r_inner for one in surfaces]) / (np.linalg.norm(optics.hits, axis=2) + 1e-300)
-        limiter = np.where(is_inner, np.where(np.abs(shadows - 1) < 0.5, shadows, 0).argmax(1), limiter)
-    limiter = np.maximum(limiter, 0)
-    is_square = np.array([one.is_square for one in surfaces])[limiter] & ~is_inner
-    hit = optics.hits[each, limiter]
-    on_side = np.abs(hit) == np.abs(hit).max(1, keepdims=True)
-    to_dark = unit(np.where(is_square[:, None], hit * on_side, hit) + 1e-100) * np.where(is_inner, -1, 1)[:, None]
+    limiter, to_dark = _edges_met(lens.compiled.prescription.openings, optics.hits, np.maximum(limiter, 0), is_inner)
 
     across = np.einsum("rij,ri->rj", optics.growth[each, limiter], to_dark)
     size = np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-100)

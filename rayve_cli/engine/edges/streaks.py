@@ -6,17 +6,20 @@ it; or another edge diffracts it again. Lengths and frequencies are those at lau
 one over which the beam at launch would diffract as much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rayve_cli.engine.edges.rim_rays import AZIMUTHS, Neighbour, RimRays
 from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
+from rayve_cli.optics.openings import Edge, Opening
 
 TURN = 2 * np.pi / AZIMUTHS
 TINY = 1e-30
 NEVER = 1e30
 FAR = 1e9  # so that squares and quotients stay within Float32
+MOST_OBLONG = 4  # of its half width: the most of a long edge that acts together, as its radius
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +28,22 @@ class Edges:
 
     surface: np.ndarray
     radius: np.ndarray
-    is_square: np.ndarray
+    center: np.ndarray  # [2]
+    to_unit: np.ndarray  # [2, 2]
+    is_rectangle: np.ndarray
+
+    @staticmethod
+    def of(openings: Sequence[Opening]) -> "Edges":
+        each = [(number, edge) for number, one in enumerate(openings) for edge in (*one.rims, *one.shadows)]
+        each += [(number, Edge(edge.center, edge.hole * edge.semi_axes)) for number, edge in each if edge.hole]
+        surfaces, edges = zip(*each)
+        return Edges(
+            surface=np.array(surfaces),
+            radius=np.array([min(edge.radius, MOST_OBLONG * edge.half_widths.min()) for edge in edges]),
+            center=np.array([edge.center for edge in edges]),
+            to_unit=np.array([edge.to_unit for edge in edges]),
+            is_rectangle=np.array([edge.is_rectangle for edge in edges]),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,16 +124,17 @@ def _crossings(rays: RimRays, edges: Edges, k0: np.ndarray) -> _Crossings:
     # One of the two vanishes at a focus, and the other on an image of the limiter.
     weight = np.where(_dot(shifted, pushed) < 0, -1, 1) / (k0 * rays.radius[:, None] ** 2)
     along = unit(shifted + weight[..., None] * pushed + TINY)
-    middle = -_dot(hit, along)
-    square = middle**2 - _dot(hit, hit) + edges.radius**2
+    start, heading = ((edges.to_unit @ part[..., None])[..., 0] for part in (hit - edges.center, along))
+    speed = _dot(heading, heading)
+    middle = -_dot(start, heading) / speed
+    square = middle**2 - (_dot(start, start) - 1) / speed
     gaps = middle[..., None] + np.sqrt(np.maximum(square, 0))[..., None] * [-1, 1]
     exists = square > 0
-    if edges.is_square.any():
-        sides = (edges.radius[:, None] / np.sqrt(2) * [-1, 1])[:, None] - hit[..., None]
-        slabs = np.sort(sides / np.where(along == 0, TINY, along)[..., None], axis=-1)
+    if edges.is_rectangle.any():
+        slabs = np.sort(([-1, 1] - start[..., None]) / np.where(heading == 0, TINY, heading)[..., None], axis=-1)
         within = np.stack([slabs[..., 0].max(-1), slabs[..., 1].min(-1)], axis=-1)
-        gaps = np.where(edges.is_square[:, None], within, gaps)
-        exists = np.where(edges.is_square, within[..., 0] < within[..., 1], exists)
+        exists = np.where(edges.is_rectangle, within[..., 0] < within[..., 1], exists)
+        gaps = np.where(edges.is_rectangle[:, None], np.clip(within, -FAR, FAR), gaps)
     exists &= edges.surface != rays.limiter[:, None]
     lever = _dot(pushed, along)
     return _Crossings(

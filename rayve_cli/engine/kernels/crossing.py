@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # importing it loads Mitsuba
 
 
 def start(rays: Launch, numbers: Numbers, states: int) -> Ray:
-    """In air, unless the source has a frame of its own and so may lie within the lens."""
+    """In air, unless the source has a frame or a medium of its own."""
     medium = RayMedium(Real(1), Single(0), Complex(1))
     if numbers.layout.turned:
         medium = medium_on(numbers.step(0), numbers.layout.steps[0], "before")

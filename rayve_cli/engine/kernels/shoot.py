@@ -76,8 +76,8 @@ class _EverySurface:
     def __call__(self, step: Passage) -> Ray:
         beam, row = self.beam, step.row
         passes = _passes(step.leaving, self.rays, beam)
-        ends = self._is_outside(step.arriving) & step.active & self.has_started & step.arriving.intact
-        starts = self._is_outside(step.leaving) & step.active & passes
+        ends = self._is_outside(step.arriving) & step.is_met & self.has_started & step.arriving.intact
+        starts = self._is_outside(step.leaving) & step.is_met & passes
         # On a bare surface within one medium, the arriving and the leaving currents cancel.
         cancel = ends & starts & (row["mu_before"] == row["mu_after"]) & step.features.is_bare
         emitter = self.first_emitter + Index(row["surface"])
@@ -88,7 +88,7 @@ class _EverySurface:
         if may_start:
             magnetic_only = bool(step.features.multipliers)
             new.append(emit(step.leaving, beam, emitter, starts & ~cancel, magnetic_only=magnetic_only))
-        self.has_started = dr.select(step.active, passes, self.has_started)
+        self.has_started = dr.select(step.is_met, passes, self.has_started)
         if self.tape:
             new, self.has_started = self.tape.cut((new, self.has_started))
         self.emissions += new
@@ -99,7 +99,7 @@ class _EverySurface:
 
 
 def _passes(ray: Ray, rays: Launch, beam: Row) -> Mask:
-    return ray.intact & ((ray.outside <= 0) | (rays.rim > 0) | ~beam.flag("clips"))
+    return ray.intact & ((ray.outside <= 0) | (rays.rim != 0) | ~beam.flag("clips"))
 
 
 def _shoot(
@@ -126,7 +126,7 @@ def _shoot(
     emissions = every_surface.emissions if every_surface else [at_exit]
 
     # As the outline moves, the beam gains or loses a strip: worth nothing, but with a gradient.
-    area = rays.area + rays.rim * (dr.detach(ray.outside) - ray.outside)
+    area = rays.area + dr.maximum(rays.rim, 0) * (dr.detach(ray.outside) - ray.outside)
     currents = [emission.phased(beam["k0"], rays.envelope * Single(area)) for emission in emissions]
     budget = _budget(first, ray, at_exit, through, beam, layout, area, rays.envelope)
     paths = [emission.path for emission in emissions]

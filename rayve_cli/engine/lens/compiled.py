@@ -12,8 +12,10 @@ from rayve_cli.engine.lens.routes import RouteList, most_hits
 from rayve_cli.engine.physics.layout import BEAM, STEP, Layout, PlacedPattern, StepFeatures
 from rayve_cli.optics import orders
 from rayve_cli.optics.analysis import Analysis
+from rayve_cli.optics.apodization import tapers
 from rayve_cli.optics.chief_rays import ChiefRays
 from rayve_cli.optics.expansion import Expansion
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Structure, Treatment
 from rayve_cli.spec.lens import Lens
@@ -28,7 +30,7 @@ class CompiledLens:
     prescription: Prescription
     chiefs: ChiefRays
     structures: tuple[Structure, ...]  # [surface]
-    clips: np.ndarray  # [surface], the radius that stops rays
+    openings: tuple[Opening, ...]  # [surface], as they stop rays
     features: tuple[StepFeatures, ...]  # [surface]
     patterns: PatternTable
     rows: np.ndarray  # [wavelength, surface, STEP]
@@ -46,6 +48,20 @@ class CompiledLens:
     @property
     def analysis(self) -> Analysis:
         return Analysis(self.prescription, self.chiefs, self.structures, self.follows_edges, self.unshadowed)
+
+    @cached_property
+    def clips(self) -> np.ndarray:
+        """[surface]: the radii of those openings."""
+        return np.array([opening.radius for opening in self.openings])
+
+    @cached_property
+    def source_admittances(self) -> np.ndarray:
+        """[wavelength]: n/μ of the object's medium, which is the power per mm² of an incident amplitude of 1."""
+        return np.asarray(self.rows[:, 0, STEP["n_before"]] / self.rows[:, 0, STEP["mu_before"]])
+
+    @cached_property
+    def tapers(self) -> np.ndarray:
+        return tapers(self.prescription, self.chiefs)
 
     @cached_property
     def jones(self) -> np.ndarray:
@@ -143,7 +159,8 @@ class CompiledLens:
             step_width=self.rows.shape[2],
             map_size=self.patterns.maps.size,
             states=len(self.jones),
-            turned=turned,
+            turned=turned or spec.source.medium != "air",
+            tapered=not isinstance(spec.source.apodization, str),
             all_currents=all_currents,
             from_last_surface=from_last_surface,
             magnetic_only=guides or bool(self.features[-1].multipliers),
@@ -156,7 +173,7 @@ class CompiledLens:
     @property
     def _longest_walk(self) -> int:
         """In steps. Stops are no hits, and those within the lens may be passed again after every bounce."""
-        counts = [self.spec.counts_as_hit(number) for number in range(len(self.features))]
+        counts = self.spec.hits
         inner_stops = sum(any(counts[:n]) and any(counts[n:]) for n, counted in enumerate(counts) if not counted)
         hits = most_hits(self.spec)
         return hits + counts.count(False) + inner_stops * (hits - self.spec.direct_hits)

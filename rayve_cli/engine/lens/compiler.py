@@ -1,5 +1,7 @@
 """From a lens to a compiled lens: what kind of step each surface is, its numbers, and the routes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rayve_cli.engine.lens.compiled import CompiledLens
@@ -10,23 +12,27 @@ from rayve_cli.engine.physics.layout import STEP, StepFeatures
 from rayve_cli.optics import first_order, materials, orders
 from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.expansion import Span, expand, weak_span
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.polarization import jones_matrix
+from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Treatment
-from rayve_cli.spec.materials import Medium
+from rayve_cli.spec.document import Key
+from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.materials import Medium, curve_of
+from rayve_cli.spec.surfaces.far_field import FarFieldLens
 
 LIT_MARGIN, GHOST_MARGIN = 1.2, 3  # times its first-order footprint, within which real rays meet a screen
+FEW_FILMS = 4
 
 
 def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_routes: bool = False) -> CompiledLens:
     """A lens `like` an earlier one can use that one's kernels. With `same_routes` it keeps its routes too."""
     prescription, structures = analysis.prescription, analysis.structures
     lens = prescription.lens
-    if np.iscomplex(materials.constants(lens.surfaces[-1].mat2, lens.source.wavelengths[0])).any():
-        raise lens.error(("surfaces", len(structures) - 1, "mat2"), "the sensor's medium must not absorb")
-    # At a focus there is no beam of rays to cut, only a diffraction pattern.
-    unclipped = frozenset(n for n, one in enumerate(structures) if one.at_focus and one.treatment is Treatment.WAVE)
-    patterns, common = lay_out_patterns(lens, structures), _common_features(analysis)
-    rows = surface_rows(prescription, unclipped, analysis.unshadowed, common.terms)
+    _check_ends(prescription)
+    openings, common = _stopping(analysis), _common_features(analysis)
+    patterns, films = lay_out_patterns(lens, structures, openings), _film_counts(lens)
+    rows = surface_rows(prescription, openings, common.terms, max(films))
     spans = _weak_spans(analysis)
     if like and same_routes:
         spans = {number: one.span for number, one in like.expansions[0].items()}
@@ -43,8 +49,8 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
         prescription=prescription,
         chiefs=analysis.chiefs,
         structures=structures,
-        clips=np.where([number in unclipped for number in range(len(structures))], np.inf, prescription.radii),
-        features=tuple(common | _own_features(analysis, patterns, number) for number in range(len(structures))),
+        openings=openings,
+        features=tuple(common | _own_features(analysis, patterns, *each) for each in enumerate(films)),
         patterns=patterns,
         rows=rows,
         conjugates=_conjugates(analysis),
@@ -56,6 +62,32 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
     )
 
 
+def _check_ends(prescription: Prescription) -> None:
+    lens = prescription.lens
+    last = max((number for number, surface in enumerate(lens.surfaces) if not surface.keeps_medium), default=0)
+    ends: dict[str, Key] = {"object": ("source", "medium"), "sensor": ("surfaces", last, "mat2")}
+    for (name, key), medium in zip(ends.items(), (prescription.media[0], prescription.media[-1])):
+        if materials.absorbs(medium, lens.source.wavelengths):
+            raise lens.error(key, f"the {name}'s medium must not absorb; give its index as a number")
+
+
+def _stopping(analysis: Analysis) -> tuple[Opening, ...]:
+    """The openings as they stop rays. At a focus there is no beam of rays to cut, only a diffraction pattern."""
+    found = []
+    for opening, structure in zip(analysis.prescription.openings, analysis.structures):
+        if structure.at_focus and structure.treatment is Treatment.WAVE:
+            opening = Opening()
+        found.append(replace(opening, plain_shadow=0.0, shaped_shadows=()) if analysis.unshadowed else opening)
+    return tuple(found)
+
+
+def _film_counts(lens: Lens) -> list[int]:
+    """[surface]. All get as many as the simple coatings have, so that they can share one loop of one kernel."""
+    counts = [max(sum(not film.is_bulk for film in films), 1) if films else 0 for films in lens.films]
+    shared = max((count for count in counts if count <= FEW_FILMS), default=0)
+    return [max(count, shared) for count in counts]
+
+
 def _weak_spans(analysis: Analysis) -> dict[int, Span | None]:
     """For each screen that has orders."""
     prescription, spans = analysis.prescription, {}
@@ -63,24 +95,27 @@ def _weak_spans(analysis: Analysis) -> dict[int, Span | None]:
         if orders.has_orders(screen := prescription.deflector(number)):
             off_axis = np.linalg.norm(analysis.chiefs.fields.hits[:, number], axis=1).max()
             lit = off_axis + structure.footprint * (GHOST_MARGIN if prescription.lens.has_ghosts else LIT_MARGIN)
-            spans[number] = weak_span(screen, min(lit, prescription.radii[number]))
+            spans[number] = weak_span(screen, min(lit, prescription.reaches[number]))
     return spans
 
 
 def _common_features(analysis: Analysis) -> StepFeatures:
     """Plain surfaces all get the same features, so that they share one loop of one kernel."""
-    surfaces = analysis.prescription.lens.surfaces
+    surfaces, wavelengths = analysis.prescription.lens.surfaces, analysis.prescription.lens.source.wavelengths
     terms = max(len(surface.even_terms) for surface in surfaces)
-    media = [medium for surface in surfaces for medium in surface.media.values() if isinstance(medium, Medium)]
+    media = [medium for surface in surfaces for medium in surface.media.values()]
+    breaks = any(surface.is_break for surface in surfaces)
     is_turned = not all(pose.is_upright for pose in analysis.prescription.arrangement.surfaces)
     return StepFeatures(
         terms=terms + -terms % STEP.block,
-        tilted=is_turned or any(surface.tilt or surface.vec_local for surface in surfaces),  # a tilt of 0 may be varied
-        lossy=any(medium.textured or np.iscomplex(materials.constants(medium, 1)).any() for medium in media),
+        tilted=is_turned or breaks or any(one.tilt or one.vec_local for one in surfaces),  # a tilt of 0 may be varied
+        lossy=any((isinstance(one, Medium) and one.textured) or materials.absorbs(one, wavelengths) for one in media),
+        mirrors=any(surface.mirror for surface in surfaces),
+        breaks=breaks,
     )
 
 
-def _own_features(analysis: Analysis, patterns: PatternTable, number: int) -> StepFeatures:
+def _own_features(analysis: Analysis, patterns: PatternTable, number: int, films: int) -> StepFeatures:
     surface = analysis.prescription.lens.surfaces[number]
     treatment = analysis.structures[number].treatment
     reliefs = [patterns.placed[number, DEPARTURE]] if (number, DEPARTURE) in patterns.placed else []
@@ -95,7 +130,9 @@ def _own_features(analysis: Analysis, patterns: PatternTable, number: int) -> St
         elif treatment is Treatment.RADIATES:
             multipliers.append(patterns.placed[number, "phase"])
     return StepFeatures(
-        mirrors=number in analysis.prescription.arrangement.mirrors,
+        films=films,
+        edges=tuple(edge for edge in patterns.edges if edge.surface == number),
+        far_field=isinstance(surface, FarFieldLens),
         thin_lens=bool(surface.thin_power),
         polarizes=jones_matrix(surface) is not None,
         reliefs=tuple(reliefs),
@@ -108,7 +145,10 @@ def _conjugates(analysis: Analysis) -> np.ndarray:
     prescription, chiefs = analysis.prescription, analysis.chiefs.fields
     surfaces, wavelengths = prescription.lens.surfaces, prescription.lens.source.wavelengths
     last_lens = max((number for number, surface in enumerate(surfaces) if surface.thin_power), default=-1)
-    disperses = any(one.phase or isinstance(one.mat2, str) and one.mat2 != "air" for one in surfaces[: last_lens + 1])
+    media = prescription.media[: last_lens + 2] if last_lens >= 0 else []
+    disperses = any(one.phase for one in surfaces[: last_lens + 1]) or any(
+        not isinstance(medium, Medium) and curve_of(medium) for medium in media
+    )
     # At a focus the light is a diffraction pattern, whose wavefront is flat whatever its rays do.
     counts = [not one.at_focus for one in analysis.structures]
     if not disperses:

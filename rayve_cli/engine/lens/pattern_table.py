@@ -1,4 +1,4 @@
-"""Where the numbers of all the reliefs and screens go."""
+"""Where the numbers of all the reliefs, screens and shaped edges go."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rayve_cli.engine.device.arrays import Real, upload
-from rayve_cli.engine.physics.layout import BEAM, Interpolation, PlacedPattern
+from rayve_cli.engine.physics.layout import BEAM, Interpolation, PlacedEdge, PlacedPattern
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.structure import PatternKey, Structure
 from rayve_cli.spec.formula import Formula
 from rayve_cli.spec.lens import Lens
@@ -21,6 +22,7 @@ class PatternTable:
     """The tail of every beam's row, and the maps' samples."""
 
     placed: dict[PatternKey, PlacedPattern]
+    edges: tuple[PlacedEdge, ...]
     numbers: tuple[float, ...]
     maps: np.ndarray
 
@@ -36,7 +38,7 @@ class PatternTable:
         return part if pattern.function is Interpolation.CELLS else spline_coefficients(part)
 
 
-def lay_out_patterns(lens: Lens, structures: tuple[Structure, ...]) -> PatternTable:
+def lay_out_patterns(lens: Lens, structures: tuple[Structure, ...], openings: tuple[Opening, ...]) -> PatternTable:
     placed: dict[PatternKey, PlacedPattern] = {}
     numbers: list[float] = []
     samples: list[np.ndarray] = []
@@ -77,8 +79,16 @@ def lay_out_patterns(lens: Lens, structures: tuple[Structure, ...]) -> PatternTa
             else:
                 is_sinusoid = isinstance(pattern, Carrier) and pattern.profile == "sinusoid"
                 placed[number, key] = add_formula(number, pattern.formula(), is_sinusoid)
+    edges = tuple(
+        PlacedEdge(
+            surface=number, is_shadow=is_shadow, is_rectangle=edge.is_rectangle, numbers=take_columns(*edge.numbers)
+        )
+        for number, opening in enumerate(openings)
+        for is_shadow, some in ((False, opening.shaped_rims), (True, opening.shaped_shadows))
+        for edge in some
+    )
     padding = np.zeros(3)  # an empty array cannot be gathered from, and one of width 1 compiles anew
-    return PatternTable(placed, tuple(numbers), np.concatenate([*samples, padding]))
+    return PatternTable(placed, edges, tuple(numbers), np.concatenate([*samples, padding]))
 
 
 def spline_coefficients(values: np.ndarray) -> np.ndarray:

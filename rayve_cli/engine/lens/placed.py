@@ -33,7 +33,11 @@ class Placement:
     chiefs: np.ndarray  # launch coordinates
     sensor: Pose
     centers: np.ndarray  # of the windows
+    window_axes: np.ndarray  # [3, 3]: the sensor's own, unless it is curved
     exit_pupils: FlatSurface  # their normals point along the light
+
+    def window(self, field: int) -> Pose:
+        return Pose(self.centers[field], self.window_axes[field])
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,13 @@ class PlacedLens:
         starts_within = bool(guidance and guidance.start)
         kind = (key.route.surfaces if guidance else None, bool(key.route.ghost_steps), starts_within)
         if kind not in self._layouts:
-            entrance, normals = self.placement.sources.frame, self.placement.exit_pupils.normal
+            sources, normals = self.placement.sources, self.placement.exit_pupils.normal
+            is_moved = bool(sources.frame.origin.any() or sources.origins.any())
             self._layouts[kind] = self.compiled.layout(
                 key.route,
                 guides=bool(guidance),
-                turned=starts_within or not entrance.is_upright or bool(entrance.origin.any()),
-                faces_sensor=not self.placement.sensor.inward(normals)[:, :2].any(),
+                turned=starts_within or is_moved or not sources.frame.is_upright,
+                faces_sensor=not (self.placement.window_axes[:, :2] @ normals[..., None]).any(),
             )
         return self._layouts[kind]
 
@@ -83,6 +88,7 @@ class PlacedLens:
         BEAM.write(
             beams, k0=self.compiled.k0[wavelengths], last_index=self.compiled.sensor_indices[wavelengths], aim_at=aim_at
         )
+        beams[:, BEAM["jones"]] *= np.sqrt(self.compiled.source_admittances[wavelengths, None])
         steps = np.empty((len(keys), layout.step_rows, layout.step_width))
         for key, row, table in zip(keys, beams, steps):
             self._write_route(key, table)
@@ -108,19 +114,20 @@ class PlacedLens:
         rows = np.zeros((len(sources), BEAM.width_with(len(compiled.patterns.numbers))))
         BEAM.write(
             rows,
-            origin=sources.frame.origin,
+            origin=sources.frame.in_space(sources.origins),
             axes=sources.frame.axes.ravel(),
             direction=sources.direction,
             vergence=sources.vergence,
             jones=_jones_columns(compiled.jones),
+            taper=compiled.tapers,
             tube_step=TUBE_STEP * compiled.chiefs.beam_radius,
             splay=self._splay,
             clips=True,
             most_hits=most_hits(self.spec),
             ghosts=self.spec.has_ghosts,
             center=placement.centers,
-            right=placement.sensor.axes[0],
-            up=placement.sensor.axes[1],
+            right=placement.window_axes[:, 0],
+            up=placement.window_axes[:, 1],
             pupil_point=pupils.point,
             pupil_normal=pupils.normal,
             side=_side(emitter, placement.centers),
@@ -131,7 +138,10 @@ class PlacedLens:
     @property
     def _splay(self) -> float:
         """The vergence that the neighbours have beyond the source's own."""
-        at_focus = [number for number, one in enumerate(self.compiled.structures) if one.at_focus]
+        is_closed = (
+            self.compiled.chiefs.fields.heights.min(0) < OPEN_AT_FOCUS
+        )  # as on a surface that the object lies on
+        at_focus = [number for number, one in enumerate(self.compiled.structures) if one.at_focus or is_closed[number]]
         if not at_focus:
             return 0.0
         lever = most_stretch(self.compiled.chiefs.axial.matrices[0, at_focus, HIT, KICK]).min()
@@ -157,6 +167,7 @@ def _write_guidance(guidance: Guidance, row: np.ndarray) -> None:
     plane = guidance.exit
     side = _side(plane, row[BEAM["center"]])
     BEAM.write(row, clips=False, pupil_point=plane.point, pupil_normal=plane.normal, side=side)
+    row[BEAM["taper"]] = 0  # the wave has that in its envelope
     if start := guidance.start:
         BEAM.write(
             row,

@@ -58,8 +58,6 @@ def build_scene(lens: CompiledLens) -> Scene:
     backend.require_scenes()
     mi.set_variant(f"{backend.select()}_ad_mono")
     surfaces, arrangement = lens.spec.surfaces, lens.prescription.arrangement
-    if arrangement.mirrors:
-        raise lens.spec.error(("solver",), "meshes and random bounces do not go with mirrors")
     meshed = np.array([isinstance(surface, Mesh) for surface in surfaces])
     size = max(*(np.abs(pose.origin).max() for pose in arrangement.surfaces), lens.chiefs.beam_radius)
     listed = meshed | _well_apart(lens, APART * CLEARANCE * size)
@@ -108,7 +106,7 @@ def _paint(value: Texture | complex) -> Paint:
 
 
 def _extent(lens: CompiledLens, number: int) -> float:
-    radius = lens.clips[number]
+    radius = lens.openings[number].reach
     if np.isinf(radius):
         radius = RIMLESS * lens.clips[np.isfinite(lens.clips)].max()
     return float(min(BEYOND_RIM * radius, lens.spec.surfaces[number].conic_reach))

@@ -1,11 +1,12 @@
-"""Fresnel's equations on the vector field, for any ε and μ."""
+"""Fresnel's equations on the vector field, for any ε and μ, bare or through thin films."""
 
 from dataclasses import dataclass
 
 import drjit as dr
 
-from rayve_cli.engine.device.arrays import DEVICE, Complex, Factor, Phasor, Real, Single, SingleVector, root
+from rayve_cli.engine.device.arrays import DEVICE, Complex, Factor, Mask, Phasor, Real, Single, SingleVector, root
 from rayve_cli.engine.physics.rays import RayMedium, turned
+from rayve_cli.optics.films import through_films
 from rayve_cli.optics.laws import reflect
 
 NEARLY_NORMAL = 1e-9  # sin² of an incidence at which s and p no longer differ in Float32
@@ -21,11 +22,27 @@ class FresnelFactors:
     r_p: Factor  # signed so that it equals r_s at normal incidence
 
 
-def factors(cosine: Real, first: RayMedium, second: RayMedium, complex_valued: bool) -> FresnelFactors:
-    """From the admittances k_z/μ (s) and the impedances k_z/ε (p) of the two sides."""
-    tangential = first.index * first.index * (1 - cosine * cosine)
-    admittances, impedances = [], []
-    for medium in (first, second):
+@dataclass(frozen=True)
+class Layer:
+    """A thin film."""
+
+    medium: RayMedium
+    radians: Single  # its thickness, times the wavenumber in a vacuum
+
+
+@dataclass(frozen=True)
+class _Wave:
+    """In one medium, in units of the vacuum's."""
+
+    normal: Factor  # k_z
+    admittance: Factor  # k_z/μ, for s
+    impedance: Factor  # k_z/ε, for p: it plays the admittance's part for H
+
+
+def _waves(cosine: Real, media: list[RayMedium], complex_valued: bool) -> list[_Wave]:
+    """`cosine` is that of the incidence in the first."""
+    tangential, found = media[0].index * media[0].index * (1 - cosine * cosine), []
+    for medium in media:
         square = Single(medium.index * medium.index)
         rest = Single(medium.index * medium.index - tangential)
         if complex_valued:
@@ -33,9 +50,14 @@ def factors(cosine: Real, first: RayMedium, second: RayMedium, complex_valued: b
             normal, square, mu = _decaying_root(rest + lossy), square + lossy, medium.mu
         else:
             normal, mu = root(rest), medium.mu.real
-        admittances.append(normal / mu)
-        impedances.append(normal * mu / square)
-    (y1, y2), (z1, z2) = admittances, impedances
+        found.append(_Wave(normal, normal / mu, normal * mu / square))
+    return found
+
+
+def factors(cosine: Real, first: RayMedium, second: RayMedium, complex_valued: bool) -> FresnelFactors:
+    """Of a bare interface."""
+    before, after = _waves(cosine, [first, second], complex_valued)
+    y1, y2, z1, z2 = before.admittance, after.admittance, before.impedance, after.impedance
     radical = principal_root if complex_valued else root
     return FresnelFactors(
         t_s=2 * radical(y1 * y2) / (y1 + y2),
@@ -43,6 +65,28 @@ def factors(cosine: Real, first: RayMedium, second: RayMedium, complex_valued: b
         r_s=(y1 - y2) / (y1 + y2),
         r_p=(z2 - z1) / (z1 + z2),
     )
+
+
+def coated_factors(
+    cosine: Real, first: RayMedium, layers: list[Layer], last: RayMedium, is_conductor: Mask
+) -> FresnelFactors:
+    """Where `is_conductor`, a perfect one takes the place of the `last` medium."""
+    *waves, beyond = _waves(cosine, [first, *(layer.medium for layer in layers), last], complex_valued=True)
+    crossings = []
+    for wave, layer in zip(waves[1:], layers):
+        sine, cosine = dr.sincos(wave.normal.real * layer.radians)
+        crossings.append(Complex(cosine, -sine) * dr.exp(wave.normal.imag * layer.radians))
+
+    def solve(admittances: list[Complex], of_last: Complex, of_conductor: float) -> tuple[Complex, Complex]:
+        def last_reflection(before: Complex) -> Complex:
+            return dr.select(is_conductor, Complex(of_conductor), (before - of_last) / (before + of_last))
+
+        r, t = through_films(admittances, crossings, last_reflection)
+        return r, t * principal_root(admittances[0] * of_last) / admittances[0]
+
+    r_s, t_s = solve([wave.admittance for wave in waves], beyond.admittance, of_conductor=-1)
+    r_of_h, t_p = solve([wave.impedance for wave in waves], beyond.impedance, of_conductor=1)
+    return FresnelFactors(t_s=t_s, t_p=t_p, r_s=r_s, r_p=-r_of_h)
 
 
 def principal_root(value: Complex) -> Complex:

@@ -7,7 +7,7 @@ import drjit as dr
 from rayve_cli.engine.device.arrays import DEVICE, Complex, Mask, Real, Single, SingleVector, Vector, choose
 from rayve_cli.engine.physics import fresnel
 from rayve_cli.engine.physics.fresnel import FresnelFactors
-from rayve_cli.engine.physics.layout import StepFeatures
+from rayve_cli.engine.physics.layout import FILM, StepFeatures
 from rayve_cli.engine.physics.rays import Ray, RayMedium, advance, clip, lose
 from rayve_cli.engine.physics.surfaces import Hit, frame_of
 from rayve_cli.engine.physics.tables import Numbers, Row
@@ -36,7 +36,7 @@ def arrive(ray: Ray, hit: Hit, row: Row, features: StepFeatures, numbers: Number
     x, y, _ = frame_of(row, features).local(ray.points[0])
     if not ray.fields:
         ray.aimed = dr.select(ray.intact & (row["surface"] == beam["aim_at"]), Vector(x, y, 1), ray.aimed)
-    return clip(ray, row, x, y)
+    return clip(ray, row, features.edges, beam, x, y)
 
 
 def leave(
@@ -61,14 +61,21 @@ def leave(
     onward = replace(ray, directions=[direction for direction, _ in bent], medium=beyond)
     factors, s = None, SingleVector(dr.cross(ray.directions[0], normals[0]))
     if ray.fields:
-        factors = fresnel.factors(cosine, ray.medium, beyond, features.lossy or features.makes_ghosts)
-        factors = _coated(factors, row.flag("is_ideal") & escapes)
+        if features.films:
+            factors = _through_films(ray, cosine, beyond, row, features, numbers.beam["k0"])
+        else:
+            factors = fresnel.factors(cosine, ray.medium, beyond, features.lossy or features.makes_ghosts)
+        factors = _unless_ideal(factors, row.flag("is_ideal") & escapes)
         incoming, outgoing = SingleVector(ray.directions[0]), SingleVector(onward.directions[0])
         onward.fields = [fresnel.transmitted(field, incoming, outgoing, s, factors) for field in ray.fields]
     onward, onward_normals = lose(onward, ~escapes), normals
     if features.mirrors:
         is_mirror, mirrored = row.flag("is_mirror"), _turned_back(ray, normals)
-        mirrored.fields = [fresnel.mirrored(field, SingleVector(normals[0])) for field in ray.fields]
+        normal = SingleVector(normals[0])
+        if factors and features.films:
+            mirrored.fields = [fresnel.reflected(field, normal, s, factors) for field in ray.fields]
+        else:
+            mirrored.fields = [fresnel.mirrored(field, normal) for field in ray.fields]
         onward = choose(is_mirror, mirrored, onward)
         onward_normals = [dr.select(is_mirror, -normal, normal) for normal in normals]
     onward = pass_thin_elements(onward, onward_normals, row, features, numbers)
@@ -84,7 +91,27 @@ def leave(
     return _at_random(ray, dr.select(may_reflect, likelihood, 0), ghost, onward)
 
 
-def _coated(factors: FresnelFactors, is_ideal: Mask) -> FresnelFactors:
+def _through_films(
+    ray: Ray, cosine: Real, beyond: RayMedium, row: Row, features: StepFeatures, k0: Real
+) -> FresnelFactors:
+    films = [FILM.unpack(row.tail(FILM.width, features.terms + n * FILM.width)) for n in range(features.films)]
+    is_mirror = row.flag("is_mirror") if features.mirrors else Mask(False)
+    if features.makes_ghosts:  # those meet the films from behind too, as does light that leaves a body
+        from_front = dr.select(row.flag("is_mesh"), ray.medium.index == row["n_before"], ray.in_order | is_mirror)
+        films = [
+            {name: dr.select(from_front, film[name], other[name]) for name in film}
+            for film, other in zip(films, reversed(films))
+        ]
+    layers = [
+        fresnel.Layer(RayMedium(film["index"], Single(film["loss"]), Complex(1)), Single(film["thickness"] * k0))
+        for film in films
+    ]
+    has_bulk = is_mirror & (row["bulk_index"] > 0)
+    last = choose(has_bulk, RayMedium(row["bulk_index"], Single(row["bulk_loss"]), Complex(1)), beyond)
+    return fresnel.coated_factors(dr.abs(cosine), ray.medium, layers, last, is_mirror & ~has_bulk)
+
+
+def _unless_ideal(factors: FresnelFactors, is_ideal: Mask) -> FresnelFactors:
     number = type(factors.t_s)
     return choose(is_ideal, FresnelFactors(number(1), number(1), number(0), number(0)), factors)
 

@@ -11,7 +11,7 @@ from rayve_cli.spec.formula import Function
 
 MOST_BEAMS = 64  # in one launch; whatever kernels add into has this many rows
 
-# One row for each beam. The numbers of reliefs and screens follow.
+# One row for each beam. The numbers of reliefs, screens and shaped edges follow.
 BEAM = Columns(
     "direction:3 vergence k0 tube_step aim_at clips",
     "jones:8",
@@ -19,18 +19,20 @@ BEAM = Columns(
     "right:3 up:3",
     "pupil_point:3 pupil_normal:3",
     "origin:3 axes:9",
+    "taper:7",
     tail="patterns",
 )
-# One row for each step of a beam's route. An asphere's even terms follow.
+# One row for each step of a beam's route. An asphere's even terms follow, and then FILM for each film.
 STEP = Columns(
     "c k inverse_radius r_inner is_square reach n_after facing",
     "vertex:3 mu_after is_ideal surface is_active n_before",
     "mu_before loss_before loss_after mu_loss_before mu_loss_after thin_power conjugate counts_as_hit",
     "order amplitude:2 delay_scale depth is_mesh is_mirror makes_ghost",
-    "axes:9",
+    "axes:9 is_break far_field_f bulk_index bulk_loss",
     "jones:8",
     tail="terms",
 )
+FILM = Columns("index loss thickness", block=1)
 # Never compiled in, since they pass through 0 in ordinary sweeps.
 _SWEPT_OF_BEAM = {*BEAM.span("direction"), *BEAM.span("center"), *BEAM.span("pupil_point")}
 _SWEPT_OF_STEP = {STEP.span("vertex")[2]}
@@ -63,6 +65,16 @@ class PlacedPattern:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlacedEdge:
+    """A shaped rim or shadow as the kernels know it."""
+
+    surface: int
+    is_shadow: bool
+    is_rectangle: bool
+    numbers: range  # its columns in the beam table
+
+
+@dataclass(frozen=True, kw_only=True)
 class StepFeatures:
     """The physics that one step must be able to do."""
 
@@ -72,8 +84,12 @@ class StepFeatures:
     lossy: bool = False
     makes_ghosts: bool = False
     mirrors: bool = False
+    breaks: bool = False
+    films: int = 0  # a mirror of bare metal has one, of no thickness
     thin_lens: bool = False
+    far_field: bool = False
     polarizes: bool = False
+    edges: tuple[PlacedEdge, ...] = ()
     reliefs: tuple[PlacedPattern, ...] = ()
     deflectors: tuple[PlacedPattern, ...] = ()  # screens that bend rays
     multipliers: tuple[PlacedPattern, ...] = ()  # screens that only delay them, on a surface that radiates
@@ -89,8 +105,13 @@ class StepFeatures:
     @property
     def is_bare(self) -> bool:
         """Whether the surface can do no more than refract."""
-        extras = self.lossy or self.makes_ghosts or self.mirrors or self.thin_lens or self.polarizes
-        return not (extras or self.deflectors or self.multipliers)
+        has_elements = self.thin_lens or self.far_field or self.polarizes or self.deflectors or self.multipliers
+        return not (self.acts_within_one_medium or has_elements)
+
+    @property
+    def acts_within_one_medium(self) -> bool:
+        """Whether its interface may change the light even between equal indices."""
+        return bool(self.lossy or self.makes_ghosts or self.mirrors or self.films)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +124,8 @@ class Layout:
     step_width: int
     map_size: int  # a recorded reverse pass has the size of the maps' gradient built in
     states: int  # of polarisation
-    turned: bool  # the source's frame is not that of space
+    turned: bool  # the source's frame is not that of space, or its medium not air
+    tapered: bool
     all_currents: bool
     from_last_surface: bool  # else from the exit pupil
     magnetic_only: bool
@@ -121,7 +143,7 @@ class Layout:
         """
         before, after = (steps[..., STEP.numbers(f"n_{side}", f"mu_{side}")] for side in ("before", "after"))
         features = tuple(
-            replace(one, refracts=bool(changes or one.lossy or one.makes_ghosts or one.mirrors))
+            replace(one, refracts=bool(changes or one.acts_within_one_medium))
             for one, changes in zip(self.steps, (before != after).any((0, 2)))
         )
         return replace(

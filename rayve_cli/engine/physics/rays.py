@@ -17,11 +17,14 @@ from rayve_cli.engine.device.arrays import (
     Vector,
     away_from_zero,
 )
+from rayve_cli.engine.physics.layout import PlacedEdge
 from rayve_cli.engine.physics.tables import Numbers, Row
 from rayve_cli.optics import openings
+from rayve_cli.optics.apodization import taper
 
 NO_SURFACE = -1  # as a ray's `limiter`
 DEEP_INSIDE = -1  # the least margin
+UNSTOPPED = -1.0  # as a ray's `rim`: it counts even where an edge would stop it
 
 
 @dataclass
@@ -32,7 +35,7 @@ class Launch:
     y: Real
     beam: Index  # row of the tables
     area: Real  # of the launch plane, which the ray stands for
-    rim: Real  # on the beam's outline, the area gained for each unit that `margin` falls; else 0
+    rim: Real  # on the beam's outline, the area gained for each unit that `margin` falls; else 0 or UNSTOPPED
     chance: Real  # uniform in [0, 1): decides between reflection and refraction on a walk
     envelope: Complex  # the source's amplitude there, or the diffracted wave that the ray carries
 
@@ -129,6 +132,8 @@ def launch(rays: Launch, numbers: Numbers, medium: RayMedium, states: int) -> Ra
     square = rays.x * rays.x + rays.y * rays.y
     farther = dr.sqrt(1 + square * vergence * vergence)  # from the source than the origin is
     amplitude = Single(dr.rsqrt(farther) / farther)  # 1/distance, and √cosine for the slant of the launch plane
+    if numbers.layout.tapered:
+        amplitude *= Single(taper(DEVICE, rays.x, rays.y, beam.each("taper")))
     ex, ey = (SingleVector(frame.outward(part)) * amplitude for part in across(directions[0]))
     jones = [(beam.complex("jones", 2 * state), beam.complex("jones", 2 * state + 1)) for state in range(states)]
     return Ray(
@@ -197,18 +202,33 @@ def lose(ray: Ray, lost: Mask) -> Ray:
     )
 
 
-def clip(ray: Ray, row: Row, x: Real, y: Real) -> Ray:
+def clip(ray: Ray, row: Row, edges: tuple[PlacedEdge, ...], beam: Row, x: Real, y: Real) -> Ray:
     """Note how near the ray is to the surface's edges. It travels on, so that the outline can be found."""
-    is_square = row.flag("is_square")
+    is_square, surface = row.flag("is_square"), row["surface"]
     margin = openings.rim_margin(DEVICE, x, y, row["inverse_radius"], is_square)
-    nearer = ray.intact & (margin > ray.margin)
-    shadow = openings.shadow_margin(DEVICE, x, y, row["r_inner"])
-    # The first obscuration sets it outright, so that it keeps its slope however far outside the ray is.
-    darker = ray.intact & (row["r_inner"] > 0) & ((shadow > ray.shadow) | (ray.shadow == DEEP_INSIDE))
+    ray = _past_rim(ray, ray.intact, margin, surface, openings.rim_side(DEVICE, x, y, is_square))
+    ray = _past_shadow(ray, ray.intact & (row["r_inner"] > 0), openings.shadow_margin(DEVICE, x, y, row["r_inner"]))
+    for number, edge in enumerate(edges, 1):
+        margin, side = openings.shape_margin(DEVICE, x, y, list(map(beam.at, edge.numbers)), edge.is_rectangle)
+        meets = ray.intact & (surface == edge.surface)
+        if edge.is_shadow:
+            ray = _past_shadow(ray, meets, -margin)
+        else:
+            ray = _past_rim(ray, meets, margin, surface, 2 * number + side)
+    return ray
+
+
+def _past_rim(ray: Ray, meets: Mask, margin: Real, surface: Real, side: Integer) -> Ray:
+    nearer = meets & (margin > ray.margin)
     return replace(
         ray,
         margin=dr.select(nearer, margin, ray.margin),
-        limiter=dr.select(nearer, row["surface"], ray.limiter),
-        limiter_side=dr.select(nearer, Real(openings.rim_side(DEVICE, x, y, is_square)), ray.limiter_side),
-        shadow=dr.select(darker, shadow, ray.shadow),
+        limiter=dr.select(nearer, surface, ray.limiter),
+        limiter_side=dr.select(nearer, Real(side), ray.limiter_side),
     )
+
+
+def _past_shadow(ray: Ray, meets: Mask, shadow: Real) -> Ray:
+    """The first obscuration sets it outright, so that it keeps its slope however far outside the ray is."""
+    darker = meets & ((shadow > ray.shadow) | (ray.shadow == DEEP_INSIDE))
+    return replace(ray, shadow=dr.select(darker, shadow, ray.shadow))

@@ -29,6 +29,11 @@ class Passage:
     leaving: Ray
     active: Mask  # which rays take the step
 
+    @property
+    def is_met(self) -> Mask:
+        """A coordinate break is a step that leaves the rays as they were."""
+        return self.active & ~self.row.flag("is_break") if self.features.breaks else self.active
+
 
 Watcher = Callable[[Passage], Ray]  # called at every step; what it returns goes on
 
@@ -79,6 +84,8 @@ def follow(ray: Ray, numbers: Numbers, repeat: Repeat, watch: Watcher | None = N
             hit = intersect(ray, row, features, numbers)
             arriving = arrive(replace(ray), hit, row, features, numbers)
             leaving = leave(arriving, hit, medium_beyond(row, features, ray.in_order), row, features, numbers)
+            if features.breaks:
+                arriving, leaving = (choose(row.flag("is_break"), ray, one) for one in (arriving, leaving))
             # Ghosts differ in length; the shorter routes end in idle steps.
             active = row.flag("is_active") if features.makes_ghosts else Mask(True)
             if watch:

@@ -50,8 +50,11 @@ class Row:
     def complex(self, name: str, number: int = 0) -> Complex:
         return Complex(*(Single(self.at(column)) for column in self._columns.span(name)[2 * number :][:2]))
 
-    def tail(self, count: int) -> list[Real]:
-        return [self.at(self._columns.width + n) for n in range(count)]
+    def tail(self, count: int, first: int = 0) -> list[Real]:
+        return [self.at(self._columns.width + n) for n in range(first, first + count)]
+
+    def each(self, name: str) -> list[Real]:
+        return [self.at(column) for column in self._columns.span(name)]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,9 @@ def pass_thin_elements(ray: Ray, normals: list[Vector], row: Row, features: Step
         ray = _diffract(ray, normals, frame, row, features, numbers)
     if features.thin_lens:
         ray = choose(row["thin_power"] != 0, _thin_lens(ray, frame, row), ray)
-    if features.deflectors or features.thin_lens:
+    if features.far_field:
+        ray = choose(row["far_field_f"] > 0, _to_far_field(ray, frame, row), ray)
+    if features.deflectors or features.thin_lens or features.far_field:
         start, end = SingleVector(before), SingleVector(ray.directions[0])
         ray.fields = [field.map(lambda part: turned(part, start, end)) for field in ray.fields]
     for screen in features.multipliers:
@@ -57,6 +59,20 @@ def _thin_lens(ray: Ray, frame: Frame, row: Row) -> Ray:
         directions.append(frame.outward(dr.normalize(outgoing)))
         delays.append(_longer(place, outgoing, central) - _longer(place, incoming, central))
     return replace(ray, directions=directions, path=ray.path + ray.medium.index * delays[0])
+
+
+def _to_far_field(ray: Ray, frame: Frame, row: Row) -> Ray:
+    f = dr.select(row["far_field_f"] > 0, row["far_field_f"], 1)
+    each = zip(ray.points, ray.directions)
+    points, directions, gains = zip(
+        *(laws.to_far_field(DEVICE, frame.local(point), frame.inward(direction), f) for point, direction in each)
+    )
+    return replace(
+        ray,
+        points=[frame.origin + frame.outward(point) for point in points],
+        directions=[frame.outward(direction) for direction in directions],
+        path=ray.path + ray.medium.index * gains[0],
+    )
 
 
 def _longer(place: Vector, slope: Vector, central: Vector) -> Vector:

@@ -3,16 +3,17 @@
 A ray is a point of phase space: the shift and the kick of `optics.first_order`. An opening is a strip of that space.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.optics import first_order, openings, orders
+from rayve_cli.optics import first_order, orders
 from rayve_cli.optics.first_order import HIT, IMAGE_SPACE, KICK, MOMENTUM, SHIFT, FirstOrder, most_stretch
 from rayve_cli.optics.frames import FlatSurface
+from rayve_cli.optics.openings import ARM_LENGTH, Opening
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.pixels import Pixels
 
@@ -46,9 +47,9 @@ class Gate:
     position: np.ndarray  # [2, 4]: of a ray
     push: np.ndarray  # [4, 2]: how added momentum there changes a ray
     opening: Disc
-    is_square: bool = False
-    half_width: float = np.inf  # of the opening, at its narrowest
-    shadow: float = 0.0  # the radius of an obscuration
+    edges: Opening = field(default_factory=Opening)  # about the surface's vertex
+    base_hit: np.ndarray = field(default_factory=lambda: np.zeros(2))  # from there
+    shadow: Disc | None = None  # holds its obscurations, as far as light gets
     band: float = 0.0  # radians per mm that its fine patterns add
     cell: float = np.inf  # their finest flat cell
     has_patterns: bool = False
@@ -59,7 +60,17 @@ class Gate:
 
     @property
     def has_edge(self) -> bool:
-        return self.is_bounded or self.shadow > 0
+        return self.is_bounded or self.shadow is not None
+
+    @property
+    def half_width(self) -> float:
+        """Of the opening, at its narrowest."""
+        return self.edges.half_width
+
+    @property
+    def finest_shadow(self) -> float:
+        """The least radius of an obscuration. A rectangle's is left out, as a grid need not resolve it."""
+        return min((float(one.half_widths.min()) for one in self.edges.shadows if not one.is_rectangle), default=np.inf)
 
     def lever_to(self, other: "Gate") -> np.ndarray:
         """[2, 2]: how far momentum added here moves a ray there."""
@@ -101,16 +112,17 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
     microns, sources = lens.spec.source.wavelengths[key.wavelength], lens.placement.sources[[key.field]]
     optics = first_order.about(prescription, microns, sources, beam.outline.center[None], lens.compiled.multiples(key))
     gates = []
-    for number, (surface, push) in enumerate(zip(lens.spec.surfaces, _pushes(optics.matrices[0]))):
+    for number, (edges, push) in enumerate(zip(prescription.openings, _pushes(optics.matrices[0]))):
         band, cell = _patterns_band(lens, number)
+        hit, lit = optics.hits[0, number], optics.heights[0, number] * beam.outline.outer.max()
         gate = Gate(
             surface=number,
             position=optics.matrices[0, number, HIT],
             push=push,
-            opening=Disc(-optics.hits[0, number], prescription.radii[number]),
-            is_square=surface.is_square,
-            half_width=openings.half_width(surface, prescription.radii[number]),
-            shadow=surface.r_inner,
+            opening=Disc(edges.center - hit, edges.radius),
+            edges=edges,
+            base_hit=hit,
+            shadow=_round_shadows(edges, hit, lit),
             band=band,
             cell=cell,
             has_patterns=bool(lens.compiled.patterns_of_wave(number)),
@@ -130,6 +142,15 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
         sensor_distance=distance,
         window=_plane(optics, distance, float(off_center + np.hypot(window.x.reach, window.y.reach))),
     )
+
+
+def _round_shadows(edges: Opening, hit: np.ndarray, lit: float) -> Disc | None:
+    """`lit` is the beam's radius there. A spider's arms count only so far."""
+    discs = [
+        Disc(one.center - hit, one.radius) if one.radius < ARM_LENGTH / 4 else Disc(0 * hit, lit)
+        for one in edges.shadows
+    ]
+    return Disc(discs[0].center, max(one.reach_from(discs[0].center) for one in discs)) if discs else None
 
 
 def _patterns_band(lens: PlacedLens, number: int) -> tuple[float, float]:
@@ -202,7 +223,7 @@ def _counts(way: Passageway, stations: list[Gate], gate: Gate, resolution: float
         return True
     # An obscuration or a pattern on the way may send its wave on, so those need to see it too.
     on_the_way = [one for one in stations if gate.surface < one.surface < after.surface]
-    shadows = [replace(one, opening=Disc(one.opening.center, one.shadow)) for one in on_the_way if one.shadow]
+    shadows = [replace(one, opening=one.shadow) for one in on_the_way if one.shadow]
     for target in (after, *shadows):
         between = corridor(before, gate, target)
         scatter = sum(most_stretch(one.lever_to(gate)) * one.band for one in on_the_way if one.band)
@@ -221,7 +242,7 @@ def _light_reach(way: Passageway, stations: list[Gate], gate: Gate, resolution: 
     heights = way.optics.heights[0] * way.beam_radius
     reach = heights[gate.surface]
     for one in (one for one in stations if one.surface < gate.surface):
-        size = one.half_width if one.is_bounded else max(heights[one.surface], one.shadow)
+        size = one.half_width if one.is_bounded else max(heights[one.surface], one.shadow.radius if one.shadow else 0)
         band = one.band + (resolution / size if one.has_edge else 0)
         reach += most_stretch(one.lever_to(gate)) * band / way.k0
     return float(reach)

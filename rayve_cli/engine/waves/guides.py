@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayve_cli.engine.beams.outline import Outline, spokes
+from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.kernels.bare_rays import HitRecord, Push, RayTracer
 from rayve_cli.engine.lens.keys import BeamKey, Guidance
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.waves.grid import Grid, Smooth
+from rayve_cli.engine.waves.grid import Grid
 from rayve_cli.optics import sag
 from rayve_cli.optics.aiming import square_grid
 from rayve_cli.optics.frames import FlatSurface, turned_towards
@@ -69,7 +70,7 @@ class GuideRays:
         """[place, step]: the rays so far have met only the true shapes of the surfaces, and none near its equator."""
         prescription, middle = self.lens.compiled.prescription, SIDE * SIDE // 2
         limits = []
-        for surface, radius in zip(self.lens.spec.surfaces[self.first :], prescription.radii[self.first :]):
+        for surface, radius in zip(self.lens.spec.surfaces[self.first :], prescription.reaches[self.first :]):
             runs_on = any(surface.even_terms)
             limits.append(sag.BEYOND_RIM * radius if runs_on else max(TAME_CONIC * surface.conic_reach, 0))
             limits[-1] = max(limits[-1], radius if np.isfinite(radius) else 0)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.keys import Guidance, PointSource
-from rayve_cli.engine.waves.grid import Grid, Smooth
+from rayve_cli.engine.waves.grid import Grid
 from rayve_cli.engine.waves.guides import GuideRays, Labelling
 from rayve_cli.engine.waves.legs import CannotFollow
 from rayve_cli.engine.waves.stages import Stage
@@ -27,7 +28,7 @@ class Handover:
     error: float  # the part of the old fields, RMS, that no amplitude can hold
 
     def leaving(self, grid: Grid) -> np.ndarray:
-        factor = self.amplitude.on(grid)[0]
+        factor = self.amplitude.on(grid.line)[0]
         return np.asarray(factor / np.maximum(np.abs(factor) / 2, 1), np.complex64)  # the fit is wild in the corners
 
     def arriving(self, grid: Grid) -> np.ndarray:

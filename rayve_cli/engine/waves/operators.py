@@ -9,8 +9,8 @@ import numpy as np
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.plan import EDGE_CELLS
 from rayve_cli.optics import openings
+from rayve_cli.optics.openings import Edge, Opening
 from rayve_cli.spec.formula import HOST
-from rayve_cli.spec.surfaces.base import Surface
 
 # From the gradient of an operator's result to that of the envelope it was given, and of the lens's maps if it used any.
 Adjoint = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
@@ -45,8 +45,7 @@ class Multiply:
 class Edged:
     """A surface with a rim or an obscuration, and where the grid's samples meet it."""
 
-    surface: Surface
-    radius: float
+    opening: Opening
     x: np.ndarray
     y: np.ndarray
 
@@ -64,21 +63,44 @@ _STEP = _band_limited_step()
 
 def open_part(edged: Sequence[Edged]) -> np.ndarray:
     """The mask of surfaces that the envelope meets in one place. Their edges merge, so that no cell is cut twice."""
-    rims, shadows = [], []
+    rims, shadows, mask = [], [], np.ones(edged[0].x.shape, np.float32)
     for one in edged:
-        x, y = one.x.astype(np.float32), one.y.astype(np.float32)
-        if np.isfinite(one.radius):
-            inverse = np.float32(1 / one.radius)
-            rims.append(_cells_inside(openings.rim_margin(HOST, x, y, inverse, one.surface.is_square)))
-        if one.surface.r_inner:
-            shadows.append(_cells_inside(openings.shadow_margin(HOST, x, y, np.float32(one.surface.r_inner))))
-    mask = np.ones(edged[0].x.shape, np.float32)
+        opening, x, y = one.opening, one.x.astype(np.float32), one.y.astype(np.float32)
+        if np.isfinite(opening.plain_radius):
+            inverse = np.float32(1 / opening.plain_radius)
+            rims.append(_cells_inside(openings.rim_margin(HOST, x, y, inverse, opening.is_square)))
+        if opening.plain_shadow:
+            shadows.append(_cells_inside(openings.shadow_margin(HOST, x, y, np.float32(opening.plain_shadow))))
+        rims += [_cells_inside(edge.margin(one.x, one.y)) for edge in opening.shaped_rims]
+        shadows += [
+            _cells_inside(-edge.margin(one.x, one.y)) for edge in opening.shaped_shadows if not _may_be_thin(edge)
+        ]
+        for edge in filter(_may_be_thin, opening.shaped_shadows):
+            mask *= 1 - _between_borders(edge, one.x, one.y)
     for inside in (np.minimum.reduce(group) for group in (rims, shadows) if group):
-        near = np.abs(inside) < EDGE_CELLS
-        part = (inside > 0).astype(np.float32)
-        part[near] = np.interp(inside[near], *_STEP)
-        mask *= part
+        mask *= _step(inside)
     return mask
+
+
+def _may_be_thin(shadow: Edge) -> bool:
+    return shadow.is_rectangle or bool(shadow.hole)
+
+
+def _between_borders(edge: Edge, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """1 within a rectangle or a ring. As a difference of steps, it holds for one that is thinner than a cell."""
+
+    def between(place: np.ndarray, low: float, high: float) -> np.ndarray:
+        return np.asarray(_step(_cells_inside(place - high)) - _step(_cells_inside(place - low)))
+
+    u, v = np.tensordot(edge.to_unit, [x - edge.center[0], y - edge.center[1]], 1)
+    return between(u, -1, 1) * between(v, -1, 1) if edge.is_rectangle else between(np.hypot(u, v), edge.hole, 1)
+
+
+def _step(inside: np.ndarray) -> np.ndarray:
+    """From the distance within an edge, in cells."""
+    near, part = np.abs(inside) < EDGE_CELLS, (inside > 0).astype(np.float32)
+    part[near] = np.interp(inside[near], *_STEP)
+    return part
 
 
 def _cells_inside(margin: np.ndarray) -> np.ndarray:

@@ -7,16 +7,19 @@ from functools import partial
 import numpy as np
 
 from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed
+from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.course import Course, MeasuredStage
-from rayve_cli.engine.waves.grid import Smooth, fade
+from rayve_cli.engine.waves.grid import fade
 from rayve_cli.engine.waves.legs import FarLeg, NearLeg, Pairs
 from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator, open_part
 from rayve_cli.engine.waves.sensor_mask import SensorMask, wide_open
 from rayve_cli.engine.waves.stages import Family, Station
 from rayve_cli.engine.waves.strays import onward_share
 from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen, fineness_for_cells
+from rayve_cli.optics.apodization import taper
+from rayve_cli.spec.formula import HOST
 
 SAME_PLACE = 0.05  # radians at the Nyquist frequency: a leg this short leaves an edge as sharp as the grid can hold
 
@@ -47,6 +50,7 @@ class CarriedWave:
     course: Course
     beam: SampledBeam  # the guides, with the envelope as their weights
     stray_power: float  # that leaves the lens outside the envelope, before Fresnel's losses
+    source_admittance: float  # the envelope's power is in units of it
     used: np.ndarray  # [y, x]: which samples have a ray
     scale: float  # from a sample to its ray's weight
     taken: tuple[_Taken, ...]  # from the first that uses maps; none unless it was carried for a gradient
@@ -97,6 +101,7 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
             course.guides, Listed(points), mask=None if masked is None else SensorMask(last.guides, masked)
         ),
         stray_power=stray_power,
+        source_admittance=float(lens.compiled.source_admittances[course.geometric.key.wavelength]),
         used=used,
         scale=scale,
         taken=tuple(taken),
@@ -106,10 +111,12 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
 def _incident(lens: PlacedLens, course: Course) -> np.ndarray:
     grid, source = course.stages[0].grid, lens.spec.source
     envelope = np.full((grid.side, grid.side), grid.spacing, np.complex64)
-    if source.beam:
+    key, tapered = course.geometric.key, lens.layout(course.geometric.key).tapered
+    if source.beam or tapered:
         launch = course.stages[0].guides.labelling.launch(np.stack(np.meshgrid(grid.line, grid.line), axis=-1))
-        wavelength = source.wavelengths[course.geometric.key.wavelength] * 1e-3
-        envelope *= source.beam.amplitude(launch[..., 0], launch[..., 1], wavelength)
+        x, y = launch[..., 0], launch[..., 1]
+        envelope *= source.beam.amplitude(x, y, source.wavelengths[key.wavelength] * 1e-3) if source.beam else 1
+        envelope *= taper(HOST, x, y, lens.compiled.tapers[key.field]) if tapered else 1
     return envelope
 
 
@@ -156,17 +163,15 @@ class _StepBuilder:
 
     def through(self, stage: MeasuredStage) -> Iterator[WaveStep]:
         planned, guides, grid = stage.planned, stage.guides, stage.grid
-        lens, edged = guides.lens, list[Edged]()
+        edged = list[Edged]()
         cutoff = grid.nyquist
         for number, station in enumerate(planned.stations):
             gate, leg = station.gate, stage.legs[number] if number < len(stage.legs) else None
             if gate.has_edge or gate.has_patterns:
                 self.scatterer = planned.family, station
             if gate.has_edge:
-                x, y = guides.hits(gate.surface).on(grid)
-                edged.append(
-                    Edged(lens.spec.surfaces[gate.surface], lens.compiled.prescription.radii[gate.surface], x, y)
-                )
+                x, y = guides.hits(gate.surface).on(grid.line)
+                edged.append(Edged(gate.edges, x, y))
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
             if gate.surface == self.course.plan.masked:
@@ -193,8 +198,8 @@ class _StepBuilder:
         finer = fineness_for_cells(grid.side) if compiled.structures[surface].stepped else None
         grid = replace(grid, side=grid.side * (finer or 1))
         places, hits = stage.guides.sampled(surface)
-        relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(grid)[0]
-        x, y = stage.guides.hits(surface).on(grid)
+        relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(grid.line)[0]
+        x, y = stage.guides.hits(surface).on(grid.line)
         points = ScreenPoints.of(x, y, relief_delay)
         return ThinScreen(self.course.geometric.key, compiled.patterns_of_wave(surface), points, finer)
 

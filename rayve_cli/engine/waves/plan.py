@@ -219,7 +219,7 @@ class _Planner:
         cells = [narrowest / RADIUS_CELLS]
         for one in real:
             size = float(most_stretch(family.growth(one.gate)))
-            cells += [one.gate.cell / size, (one.gate.shadow or np.inf) / size / SHADOW_CELLS]
+            cells += [one.gate.cell / size, one.gate.finest_shadow / size / SHADOW_CELLS]
         resolved = max(2 * np.pi / min(cells), 2 * (patterns.max() + arriving), SHARP_SAMPLING * arriving)
         has_edge_waves = len(edges) > 1 or not from_image
         least_rate = max(self.fineness * resolved, SHARP_SAMPLING * edge_band * has_edge_waves)

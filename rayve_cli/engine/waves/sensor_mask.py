@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.window import Window
-from rayve_cli.engine.waves.grid import Smooth, fade
+from rayve_cli.engine.waves.grid import fade
 from rayve_cli.engine.waves.guides import GuideRays
 from rayve_cli.engine.waves.operators import Edged
-from rayve_cli.optics import openings
 from rayve_cli.optics.frames import FlatSurface
-from rayve_cli.spec.formula import HOST
 
 # In radii of the opening: the wave goes on uncut to the first, and has faded out by the second.
 UNCUT, FADED = 1.08, 1.45
@@ -20,7 +19,8 @@ FIT_DEGREE = 5  # enough for distortion
 
 def wide_open(edged: Edged) -> np.ndarray:
     """What stands in for the opening on the wave's grid."""
-    return fade((np.hypot(edged.x, edged.y) / edged.radius - UNCUT) / (FADED - UNCUT))
+    (x, y), radius = edged.opening.center, edged.opening.radius
+    return fade((np.hypot(edged.x - x, edged.y - y) / radius - UNCUT) / (FADED - UNCUT))
 
 
 @dataclass(frozen=True)
@@ -33,18 +33,13 @@ class SensorMask:
     def __call__(self, window: Window) -> np.ndarray:
         lens, guides = self.guides.lens, self.guides
         places, leaving = guides.sampled(guides.exit)
-        center, sensor = lens.placement.centers[guides.key.field], lens.placement.sensor
-        landing = sensor.inward(FlatSurface(center, sensor.z).crossing(leaving.point, leaving.direction) - center)[
-            :, :2
-        ]
+        plane = lens.placement.window(guides.key.field)
+        landing = plane.local(FlatSurface(plane.origin, plane.z).crossing(leaving.point, leaving.direction))[:, :2]
         middle = landing.mean(0)
         size = np.linalg.norm(landing - middle, axis=1).max()
         back = Smooth.fit((landing - middle) / size, guides.hits(self.surface).at(places), FIT_DEGREE)
 
         wanted = (np.stack(np.meshgrid(window.x.points, window.y.points), axis=-1).reshape(-1, 2) - middle) / size
         x, y = back.at(wanted).T
-        surface, radius = lens.spec.surfaces[self.surface], lens.compiled.prescription.radii[self.surface]
-        passes = (openings.rim_margin(HOST, x, y, 1 / radius, surface.is_square) <= ON_EDGE) & (
-            np.hypot(x, y) >= surface.r_inner * (1 - ON_EDGE)
-        )
+        passes = lens.compiled.prescription.openings[self.surface].passes(x, y, slack=ON_EDGE)
         return np.asarray(passes & (np.linalg.norm(wanted, axis=1) <= 1), np.float32).reshape(window.shape)

@@ -8,8 +8,6 @@ import numpy as np
 from rayve_cli.engine.beams.outline import spokes
 from rayve_cli.engine.waves.gates import Gate, Passageway
 from rayve_cli.engine.waves.stages import Family, Station
-from rayve_cli.optics import openings
-from rayve_cli.spec.formula import HOST
 
 HEADINGS, STRENGTHS = 32, 12
 GOLDEN = (np.sqrt(5) - 1) / 2
@@ -29,21 +27,23 @@ def onward_share(way: Passageway, family: Family, scatterer: Station, least_freq
         anywhere = np.sqrt(turns * np.sqrt(2) % 1)[:, None] * np.column_stack([np.cos(7 * turns), np.sin(7 * turns)])
         labels = scatterer.light.center + scatterer.light.radius * anywhere
     else:
-        points = gate.opening.center + _to_edge(gate, scatterer.is_sharp, outwards)[:, None] * outwards
+        points, outwards = (np.tile(part, (2 * STRENGTHS, 1)) for part in _on_edge(gate, scatterer))
         labels = (points - gate.position @ family.origin) @ np.linalg.pinv(growth).T
     momenta = (frequencies[:, None] * outwards) @ np.linalg.pinv(growth) / way.k0
     rays = family.origin + labels @ family.rays.T + momenta @ gate.push.T
 
     passes = np.ones(len(rays), bool)
     for later in (one for one in way.surfaces[gate.surface + 1 :] if one.has_edge):
-        x, y = (rays @ later.position.T - later.opening.center).T
-        passes &= openings.rim_margin(HOST, x, y, 1 / later.opening.radius, later.is_square) <= 0
-        passes &= np.hypot(x, y) >= later.shadow
+        passes &= later.edges.passes(*(rays @ later.position.T + later.base_hit).T)
     return float(passes.mean())
 
 
-def _to_edge(gate: Gate, by_rim: bool, headings: np.ndarray) -> np.ndarray:
-    if by_rim or not gate.shadow:
-        x, y = headings.T
-        return np.asarray(1 / (openings.rim_margin(HOST, x, y, 1 / gate.opening.radius, gate.is_square) + 1))
-    return np.full(len(headings), gate.shadow)
+def _on_edge(gate: Gate, station: Station) -> tuple[np.ndarray, np.ndarray]:
+    """[HEADINGS, 2]: points of the edge that scatters most, and the directions across it."""
+    edges, headings = gate.edges, spokes(HEADINGS)
+    if station.is_sharp or not gate.shadow:
+        margins = np.max([rim.margin(*(edges.center + edges.radius * headings).T) for rim in edges.rims], axis=0)
+        return gate.opening.center + edges.radius * headings / (margins[:, None] + 1), headings
+    is_round = len(edges.shadows) == 1 and not edges.shadows[0].is_rectangle
+    shares = 1.0 if is_round else np.sqrt((np.arange(HEADINGS) * GOLDEN + 0.5) % 1)[:, None]  # else all over them
+    return gate.shadow.center + gate.shadow.radius * shares * headings, headings

@@ -1,7 +1,7 @@
 """Polynomials in x and y."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -11,10 +11,12 @@ from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.units import Lower, Number, Size, Whole, between
 
 Terms = dict[tuple[int, int], float]  # {(i, j): a} stands for Σ a·xⁱ·yʲ
-Power = Annotated[Whole, between(0, 12)]
+MOST_TERMS = 231  # all up to the twentieth degree
+Power = Annotated[Whole, between(0, 20)]
+PolynomialTerms = Annotated[tuple[tuple[Power, Power, Number], ...], Field(min_length=1, max_length=MOST_TERMS)]
 
 
-def _polynomial(maths: Maths, x: Array, y: Array, numbers: Sequence[Array], *powers: tuple[int, int]) -> Sloped:
+def sum_of_powers(maths: Maths, x: Array, y: Array, numbers: Sequence[Array], *powers: tuple[int, int]) -> Sloped:
     per_mm, *coefficients = numbers
     xs, ys = [1.0], [1.0]
     for _ in range(max(map(max, powers))):
@@ -32,19 +34,23 @@ def _polynomial(maths: Maths, x: Array, y: Array, numbers: Sequence[Array], *pow
 
 def polynomial(terms: Terms, unit: float = 1.0, radius: float | None = None) -> Formula:
     """With x and y in units of `unit` mm."""
-    return Formula(_polynomial, (1 / unit, *terms.values()), tuple(terms), radius)
+    return Formula(sum_of_powers, (1 / unit, *terms.values()), tuple(terms), radius)
+
+
+def merged(terms: Iterable[tuple[int, int, float]]) -> Terms:
+    found: Terms = defaultdict(float)
+    for i, j, coefficient in terms:
+        found[i, j] += coefficient
+    return found
 
 
 class Polynomial(Carrier):
     """Σ a·xⁱ·yʲ, with x and y in units of `norm_radius`."""
 
     model: Annotated[Literal["polynomial"], Lower]
-    terms: Annotated[tuple[tuple[Power, Power, Number], ...], Field(min_length=1, max_length=100)]
+    terms: PolynomialTerms
     """Each is [i, j, a]."""
     norm_radius: Size = 1.0
 
     def formula(self) -> Formula:
-        merged: Terms = defaultdict(float)
-        for i, j, coefficient in self.terms:
-            merged[i, j] += coefficient
-        return polynomial(merged, self.norm_radius)
+        return polynomial(merged(self.terms), self.norm_radius)

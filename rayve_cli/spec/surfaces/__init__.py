@@ -17,9 +17,17 @@ TYPES: dict[str, type[Surface]] = listed(
     "flat:Plane",
     "conic:Spheric",
     "conic:Aspheric",
+    "odd:OddAspheric",
+    "q_type:QType",
+    "anamorphic:Toroidal",
+    "anamorphic:Biconic",
+    "freeform:TiltedPlane",
+    "freeform:XYPolynomial",
+    "freeform:ZernikeSag",
     "cubic:Cubic",
     "thin_lens:ThinLens",
     "mesh:Mesh",
+    "coordinate_break:CoordinateBreak",
 )
 _SPELLINGS = {name.lower(): name for name in TYPES} | {"stop": "Aperture"}
 

@@ -3,18 +3,23 @@
 import math
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from rayve_cli.spec.coatings import Coating, check_bulk
 from rayve_cli.spec.formula import Formula
 from rayve_cli.spec.materials import Material, Medium
 from rayve_cli.spec.model import Fault, Model
 from rayve_cli.spec.patterns import Phase, Relief
 from rayve_cli.spec.patterns.base import Pattern
-from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Lower, Number, Size
-
-Coating = Annotated[Literal["none", "ideal"], Lower]
+from rayve_cli.spec.surfaces.edges import MOST_OBLONG, Circle, Oblong, ObscurationShape, OpeningShape
+from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Listed, Lower, Number, Size
 
 _CONIC_KEYS = {"roc": "Spheric", "c": "Spheric", "k": "Aspheric"}  # with the simplest type that has each
+SHARP_TIP = 0.01  # mm; a hyperboloid that is rounded within less than this radius is a cone
+
+
+def curvature_of(roc: float) -> float:
+    return 1 / roc if roc else 0.0
 
 
 class Retarder(Model):
@@ -36,14 +41,19 @@ class Surface(Model):
     """Radius of a central obscuration."""
     is_square: bool = False
     """A square opening with half-diagonal `r`."""
+    opening: OpeningShape | None = None
+    """One that is oblong or decentred. Light must pass both this and `r`."""
+    obscurations: Annotated[tuple[ObscurationShape, ...], Listed, Field(max_length=16)] = ()
     is_aperture: bool = False
     """Makes this surface the stop."""
     roc: LengthOrInfinity | None = None
     """Radius of curvature, positive with the centre towards the image; 0 or inf is flat. Wins over `c`."""
     c: Number | None = None
     k: Number = 0.0
+    mirror: bool = False
+    """Reflects. The axes do not flip, so gaps are negative after an odd number of mirrors."""
     mat2: Material = "air"
-    """The medium after the surface."""
+    """The medium after the surface. After a mirror or a coordinate break, it stays as it was."""
     d_next: Length
     """Gap to the next vertex; on the last surface, to the sensor."""
     pos_xy: tuple[Length, Length] = (0.0, 0.0)
@@ -62,17 +72,24 @@ class Surface(Model):
     """Whether the light leaves this surface as rays or as a diffracting wave."""
 
     conic_keys: ClassVar[tuple[str, ...]] = ()  # which of roc, c and k may differ from a plane's
+    is_break: ClassVar[bool] = False
+    is_virtual: ClassVar[bool] = False  # no part of the lens, but a means of computing
 
     @property
     def curvature(self) -> float:
-        if self.roc is not None:
-            return 1 / self.roc if self.roc else 0.0
-        return self.c or 0.0
+        """As the keys give it."""
+        return (self.c or 0.0) if self.roc is None else curvature_of(self.roc)
+
+    @property
+    def conic(self) -> tuple[float, float]:
+        """The curvature and the constant of the conic of revolution that the sag starts from."""
+        return self.curvature, self.k
 
     @property
     def conic_reach(self) -> float:
         """The radius at which the conic turns back on itself."""
-        closing = (1 + self.k) * self.curvature**2
+        c, k = self.conic
+        closing = (1 + k) * c**2
         return 1 / math.sqrt(closing) if closing > 0 else math.inf
 
     @property
@@ -83,6 +100,33 @@ class Surface(Model):
     def departure(self) -> Formula | None:
         """The rest of the sag, in mm."""
         return None
+
+    @property
+    def has_tip(self) -> bool:
+        """Whether it is a cone at its vertex, as an axicon is."""
+        c, k = self.conic
+        return k < -1 and abs(c) * math.sqrt(-1 - k) * SHARP_TIP > 1
+
+    @property
+    def vertex_curvature(self) -> float:
+        """Of the section in y, without a relief. A cone has none."""
+        of_departure = departure.vertex_curvatures[1] if (departure := self.departure()) else 0.0
+        return (0.0 if self.has_tip else self.conic[0]) + 2 * sum(self.even_terms[:1]) + of_departure
+
+    @property
+    def keeps_medium(self) -> bool:
+        return self.mirror or self.is_break or self.is_virtual
+
+    @property
+    def size(self) -> float | None:
+        """The radius of the circle round its opening."""
+        of_opening = None
+        if isinstance(self.opening, Circle):
+            of_opening = self.opening.r
+        elif self.opening:
+            widths = self.opening.half_widths
+            of_opening = math.hypot(*widths) if self.opening.shape == "rectangle" else max(widths)
+        return min(filter(None, (self.r, of_opening)), default=None)
 
     @property
     def is_conic(self) -> bool:
@@ -113,17 +157,20 @@ class Surface(Model):
             says_flat = key != "k" and not self.curvature
             if self.given(key) and key not in self.conic_keys and not says_flat:
                 raise Fault(f"a {self.type} surface has no `{key}`; use type: {owner}", key)
-        if "roc" in self.conic_keys and self.roc is None and self.c is None:
+        if self.type in ("Spheric", "Aspheric") and self.roc is None and self.c is None:
             raise Fault("is missing (0 or inf for a flat surface)", "roc")
         if self.type != "Mesh" and isinstance(self.mat2, Medium) and self.mat2.textured:
             raise Fault("only a Mesh can have a textured material", "mat2")
+        check_bulk(self.coating, self.mirror)
         return self
 
     @model_validator(mode="after")
     def _shape_exists(self) -> "Surface":
-        if abs(self.curvature) > 1e9:
-            raise Fault("the radius of curvature is below the limit of 1e-9 mm", "roc")
-        if self.r and (1 + self.k) * (self.curvature * self.r) ** 2 > 1 + 1e-9:
+        if abs(self.curvature) > 1e12:
+            raise Fault("the radius of curvature is below the limit of 1e-12 mm", "roc")
+        if isinstance(self.opening, Oblong) and max(widths := self.opening.half_widths) > MOST_OBLONG * min(widths):
+            raise Fault(f"one is more than {MOST_OBLONG} times the other, which is the limit", "opening", "half_widths")
+        if self.r and self.r > self.conic_reach * (1 + 5e-10):
             shape = "conic's greatest" if self.k else "sphere's"
             raise Fault(f"{self.r:g} is beyond the {shape} radius, {self.conic_reach:.6g} mm", "r")
         if not 0 <= self.r_inner < (self.r or math.inf):

@@ -7,6 +7,8 @@ from pydantic import Field
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.units import Listed, Number
 
+EvenTerms = Annotated[tuple[Number, ...], Listed, Field(max_length=24)]
+
 
 class Spheric(Surface):
     """A sphere of radius `roc`."""
@@ -20,7 +22,7 @@ class Aspheric(Surface):
     """A conic with the constant `k`, plus even terms."""
 
     type: Literal["Aspheric"]
-    ai: Annotated[tuple[Number, ...], Listed, Field(max_length=24)] = ()
+    ai: EvenTerms = ()
     """Even asphere terms, from ρ² (from ρ⁴ if `use_ai2` is false)."""
     use_ai2: bool = True
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rayve_cli.spec.formula import Formula
-from rayve_cli.spec.patterns.polynomial import polynomial
+from rayve_cli.spec.patterns.polynomial import Terms, polynomial
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.units import Listed, Number
 
@@ -16,6 +16,9 @@ class Cubic(Surface):
     type: Literal["Cubic"]
     b: Annotated[tuple[Number, ...], Listed, Field(max_length=3)] = ()
 
+    @property
+    def powers(self) -> Terms:
+        return {powers: b for n, b in zip((3, 5, 7), self.b) for powers in ((n, 0), (0, n))}
+
     def departure(self) -> Formula | None:
-        terms = {powers: b for n, b in zip((3, 5, 7), self.b) for powers in ((n, 0), (0, n))}
-        return polynomial(terms) if terms else None
+        return polynomial(self.powers) if self.b else None

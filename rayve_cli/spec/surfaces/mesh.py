@@ -11,8 +11,8 @@ from rayve_cli.spec.model import Fault
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.units import Size
 
-_OPENING_KEYS = ("r", "r_inner", "is_square", "is_aperture")
-_CARRIED_KEYS = ("relief", "phase", "polarizer", "retarder", "jones", "propagation")
+_OPENING_KEYS = ("r", "r_inner", "is_square", "is_aperture", "opening", "obscurations")
+_CARRIED_KEYS = ("relief", "phase", "polarizer", "retarder", "jones", "propagation", "mirror")
 
 
 class Mesh(Surface):

@@ -53,7 +53,7 @@ def _unit(space: Space, slot: Slot, start: Setup) -> float:
         if radians > NOTICED:
             unit = change * 2 * np.pi / radians
             if slot.key[-1] == "d_next":  # in nearly parallel light, a wave would take more than the whole lens
-                unit = min(unit, np.ptp(np.cumsum([0, *(one.d_next for one in start.spec.surfaces)])) or np.inf)
+                unit = min(unit, np.ptp(np.cumsum([0, *(one.d_next for one in space.base.surfaces)])) or np.inf)
             return float(unit)
         change *= HARDER
     return IDLE_UNIT * (size or 1.0)

@@ -15,8 +15,8 @@ from rayve_cli.spec.model import Fault
 from rayve_cli.studies.camera import Camera
 
 
-def _samples(window: Window) -> Samples:
-    return Samples(window.x.points, window.y.points, window.x.pitch)
+def _samples(window: Window, per_mm: float) -> Samples:
+    return Samples(window.x.points * per_mm, window.y.points * per_mm, window.x.pitch * per_mm)
 
 
 class Losses:
@@ -25,8 +25,8 @@ class Losses:
     def __init__(self, job: Job, lens: Lens, camera: Camera, start: Observed) -> None:
         self._job = job
         self.setting = Setting(
-            pixels=_samples(camera.pixels),
-            fine=_samples(camera.grid),
+            pixels=_samples(camera.pixels, camera.units.per_mm),
+            fine=_samples(camera.grid, camera.units.per_mm),
             wavelengths=np.array(lens.source.wavelengths),
             spectrum=np.array(lens.source.weights or [1.0] * len(lens.source.wavelengths)),
             start=start,

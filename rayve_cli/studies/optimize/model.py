@@ -18,6 +18,7 @@ from rayve_cli.studies.optimize.calibration import calibrated
 from rayve_cli.studies.optimize.observed import observe, observe_back
 from rayve_cli.studies.optimize.variables import Slot, Space
 from rayve_cli.studies.remarks import error_warnings, largest_cause
+from rayve_cli.studies.sensor_units import SensorUnits
 from rayve_cli.studies.simulate import set_up
 
 NUDGE = 1e-3  # waves, for differences of the tables
@@ -43,10 +44,10 @@ class LensModel:
         start = set_up(space.base, free=space.free)
         pins: dict[Key, object] = {
             ("sensor", "pixels"): start.window.shape[::-1],
-            ("sensor", "pitch"): start.window.x.pitch,
+            ("sensor", "pitch"): lens.sensor.pitch or start.window.x.pitch * SensorUnits.of(start.prescription).per_mm,
         }
         if lens.sensor.focus == "best" and space.maps:  # a few rays through a rough map find no focus
-            pins |= {("sensor", "focus"): None, ("sensor", "point"): start.sensor.origin.tolist()}
+            pins |= {("sensor", "focus"): None, ("sensor", "point"): start.prescription.sensor_point(start.sensor)}
         self.space = calibrated(space.changed(pins), start, units)
         self._of_lens = start.warnings
         self.camera = Camera.of(start, fine)
@@ -80,7 +81,9 @@ class LensModel:
             lens = self.space.lens(vector)
             return gradient.at(lens) + (float(of.lens_power) * paraxial.model(lens).power if of.lens_power else 0.0)
 
-        last_medium = ("surfaces", len(self.space.base.surfaces) - 1, "mat2")
+        surfaces = self.space.base.surfaces
+        last = max((number for number, one in enumerate(surfaces) if not one.keeps_medium), default=0)
+        last_medium = ("surfaces", last, "mat2")
         for slot in self.space.scalars:
             # Waves between surfaces, and the sums' wavenumber, have no reverse mode for geometry.
             if self.has_waves or slot.key[:3] == last_medium:

@@ -25,8 +25,22 @@ def observe(setup: Setup, camera: Camera, fields: list[np.ndarray], budgets: lis
         "whole": np.array([budget.on_sensor for budget in budgets]),
         "throughput": np.array([budget.throughput for budget in budgets]),
     }
+    each = _in_shown_units(setup, camera, each)
     by_field = {name: part.reshape(setup.spec.source.field_count, -1, *part.shape[1:]) for name, part in each.items()}
     return Observed(**by_field, lens_power=np.array(setup.prescription.paraxial.power))
+
+
+def _in_shown_units(
+    setup: Setup, camera: Camera, each: dict[str, np.ndarray], is_gradient: bool = False
+) -> dict[str, np.ndarray]:
+    """Arrays [PSF, …], by their names in `Observed`."""
+    units, pixels = camera.units, camera.pixels
+    if not units.focal_length:
+        return each
+    k = np.tile(setup.lens.compiled.sensor_k, setup.spec.source.field_count)
+    factor = units.field_factor(k, pixels.x.points, pixels.y.points)
+    fields = {"E": each["E"] * (factor.conj() if is_gradient else factor), "fine_E": each["fine_E"] / units.per_mm}
+    return each | fields | {name: units.intensity(each[name]) for name in ("psf", "fine_psf", "ideal_peak")}
 
 
 def observe_back(
@@ -35,22 +49,22 @@ def observe_back(
     """The gradients of `fields` and of `budgets`."""
     analyzer, centers = setup.spec.sensor.analyzer, camera.centers
 
-    def by_psf(part: np.ndarray) -> np.ndarray:
-        return part.reshape(-1, *part.shape[2:])
+    by_psf = {name: part.reshape(-1, *part.shape[2:]) for name, part in vars(of).items()}
+    of = Observed(**_in_shown_units(setup, camera, by_psf, is_gradient=True))
 
     def through_intensity(of_psf: np.ndarray, values: np.ndarray) -> np.ndarray:
         states = values.shape[1]
         return analyzed(values, analyzer) * (of_psf[:, None, ..., None] * (2 / states)).astype(np.float32)
 
-    of_fine_psf, of_nodes = by_psf(of.fine_psf).copy(), []
+    of_fine_psf, of_nodes = of.fine_psf.copy(), []
     if camera.nodes:
-        of_nodes = [through_intensity(np.kron(by_psf(of.psf), np.outer(camera.weights, camera.weights)), fields[1])]
+        of_nodes = [through_intensity(np.kron(of.psf, np.outer(camera.weights, camera.weights)), fields[1])]
     else:
-        of_fine_psf[:, centers, centers] += by_psf(of.psf)
-    of_grid = by_psf(of.fine_E) + through_intensity(of_fine_psf, fields[0])
-    of_grid[:, :, centers, centers] += analyzed(by_psf(of.E), analyzer)
+        of_fine_psf[:, centers, centers] += of.psf
+    of_grid = of.fine_E + through_intensity(of_fine_psf, fields[0])
+    of_grid[:, :, centers, centers] += analyzed(of.E, analyzer)
 
-    each = zip(budgets, by_psf(of.throughput), by_psf(of.whole), by_psf(of.ideal_peak))
+    each = zip(budgets, of.throughput, of.whole, of.ideal_peak)
     of_budgets = [
         PowerBudget(
             entering=-of_throughput * budget.throughput / budget.entering,

@@ -13,7 +13,7 @@ from rayve_cli.spec.job import Variable, keys_of
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.maps import DataFile
 from rayve_cli.spec.patterns.pixels import Pixels
-from rayve_cli.spec.task import value_at, with_values
+from rayve_cli.spec.task import RADII_OF_CURVATURE, value_at, with_values
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Slot:
     key: Key
     start: np.ndarray
     place: slice  # in the vector
+    sign: int = 0  # of a gap or a thickness, which keeps it unless the job gives a bound on that side
     unit: float = 1.0  # the change that is worth one wave
     lit: float = 1.0  # how many of a map's pixels the beam covers
 
@@ -48,11 +49,11 @@ class Slot:
         if entry.max_height:
             return 0.0, entry.max_height
         low, high = -np.inf if entry.min is None else entry.min, np.inf if entry.max is None else entry.max
-        if self.key[-1] == "roc" and (entry.min, entry.max) != (None, None):
+        if self.key[-1] in RADII_OF_CURVATURE and (entry.min, entry.max) != (None, None):
             if start > 0 or start == 0 and low > 0:
                 return 1 / high, 1 / low if low > 0 else np.inf
             return 1 / high if high < 0 else -np.inf, 1 / low
-        return 0.0 if self.key[-1] == "d_next" and entry.min is None and start >= 0 else low, high
+        return 0.0 if self.sign > 0 and entry.min is None else low, 0.0 if self.sign < 0 and entry.max is None else high
 
     def smooth_value(self, vector: np.ndarray) -> np.ndarray:
         return np.asarray(self.start + self.unit * vector[self.place].reshape(self.start.shape))
@@ -60,12 +61,21 @@ class Slot:
     def value(self, vector: np.ndarray) -> Any:
         """As the lens file has it. Gradients pass through the rounding to levels as if it were not there."""
         value, levels = self.smooth_value(vector), self.entry.levels
-        if self.key[-1] == "roc":
+        if self.key[-1] in RADII_OF_CURVATURE:
             return 1 / float(value) if abs(value) > 1e-15 else np.inf
         if levels:
             step = self.entry.max_height / (levels - 1) if self.entry.max_height else self.unit / levels
             value = np.rint(value / step) % levels * step
         return value if self.is_map else float(value)
+
+
+def _sign(lens: Lens, key: Key, start: np.ndarray) -> int:
+    """A gap runs along the light, unless it starts the other way or follows a coordinate break."""
+    if key[-1] != "d_next":
+        return int(key[-1] == "thickness")
+    surfaces = lens.surfaces[: int(key[1]) + 1]
+    along_light = -1 if sum(one.mirror for one in surfaces) % 2 else 1
+    return along_light if along_light * start > 0 or not (start or surfaces[-1].is_break) else 0
 
 
 @dataclass(frozen=True)
@@ -89,10 +99,9 @@ class Space:
                     if value.interpolation == "auto":
                         stepped = entry.levels or structure.is_stepped(lens, int(key[1]), str(key[2]))
                         pins[*key, "interpolation"] = "steps" if stepped else "smooth"
-                start = np.array(
-                    value.values if isinstance(value, Pixels) else 1 / value if key[-1] == "roc" else value.real, float
-                )
-                slots.append(Slot(number, entry, key, start, slice(size, size + start.size)))
+                start = np.array(value.values if isinstance(value, Pixels) else value.real, float)
+                start = np.array(1 / start) if key[-1] in RADII_OF_CURVATURE else start
+                slots.append(Slot(number, entry, key, start, slice(size, size + start.size), _sign(lens, key, start)))
                 size += start.size
         pinned = Space(lens.changed(pins), tuple(slots))
         return replace(pinned, base=pinned.lens(np.zeros(size), pinned.scalars))

@@ -30,9 +30,9 @@ WAITING, DONE, FAILED = 0, 1, 2
 MARK_EVERY = 0.2  # seconds; waiting for the disk after each quick point would take longer than the point
 _IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves")
 _UNITS = {
-    "mm": "r r_inner roc f d_next pos_xy pitch point center size period distance",
-    "um": "wavelengths wvln0",
-    "degree": "angles tilt azimuth polarizer retarder",
+    "mm": "r r_inner roc roc_x f d_next pos_xy shift thickness width pitch point center size period distance",
+    "um": "wavelengths wvln0 quarter_wave",
+    "degree": "angles angle rotate tilt azimuth polarizer retarder",
 }
 
 

@@ -1,0 +1,1 @@
+"""Zemax sequential files (.zmx), as the data of a native lens file. Start at `reader.read`."""

@@ -9,7 +9,7 @@ from scipy.special import j0, j1
 
 import rayve_cli
 from rayve_cli.studies.suite import rcwa
-from rayve_cli.studies.suite.trains import Opening, Train
+from rayve_cli.studies.suite.trains import Element, Train
 
 GREEN = 0.55e-3
 K = 2 * np.pi / GREEN
@@ -18,7 +18,7 @@ X_POLARISED = {"polarization": "x"}
 
 def train(pitch, *openings):
     """Each opening is (radius, shadow, power, gap)."""
-    return Train(tuple(Opening(radius=r, shadow=s, power=p, gap=g) for r, s, p, g in openings), pitch)
+    return Train(tuple(Element(radius=r, shadow=s, power=p, gap=g) for r, s, p, g in openings), pitch)
 
 
 TRAINS = {

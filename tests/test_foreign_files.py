@@ -125,17 +125,17 @@ def test_zemax_grating_deflects_by_the_grating_equation(load):
 
 
 def test_zemax_glass_ends_where_its_faces_meet(load):
-    assert load(ZEMAX.replace("  STOP\n", "").replace("SURF 2\n", "SURF 2\n  STOP\n"), name="a.zmx").surfaces[
-        0
-    ].r == pytest.approx(14)
+    text = ZEMAX.replace("  STOP\n", "").replace("SURF 2\n", "SURF 2\n  STOP\n")
+    assert load(text, name="a.zmx").surfaces[0].r == pytest.approx(14)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("CURV 0\n", "GLAS MIRROR 0 0\n", "surface 2: a mirror"),
-        ("STANDARD", "COORDBRK", "surface 1: a coordinate break"),
-        ("STANDARD", "TOROIDAL", "surface 1: surface type TOROIDAL"),
+        ("STANDARD", "GRINSUR1", "surface 1: .*gradient index"),
+        ("STANDARD", "BIRE__IN", "surface 1: .*birefringen"),
+        ("STANDARD", "NONSEQCO", "surface 1: .*non-sequential"),
+        ("STANDARD", "SUPERCON", "surface 1: .*SUPERCON"),
         ("MODE SEQ", "MODE NSC", "non-sequential"),
         ("CURV 0.02", "CURV 0,02", "decimal comma"),
         ("___BLANK 1", "UNOBTAINIUM 0", "unknown glass"),

@@ -47,7 +47,7 @@ def test_file_as_people_save_it_gives_the_clean_lens(load, saved):
         ("roc: 5.0", "roc: 0.5", r"surfaces.1.r: 0.6 is beyond the sphere's radius"),
         ("roc: 5.0", "roc: 5,5", "decimal comma"),
         ("[0.55]", "[550]", r':8: source.wavelengths.0: .*write "550 nm"'),
-        ("mat2: 1.5", "mat2: N-BK8", r'unknown glass "N-BK8". Did you mean .*N-BK7.*nd/Vd'),
+        ("mat2: 1.5", "mat2: N-BK8", r'unknown glass "N-BK8". Did you mean .*N-BK7.*--set .glasses.N-BK8'),
         ("[64, 64]", "[64, 100000]", "100000 is outside the limits"),
         ("info: Plano", "info: " + "[" * 99 + "]" * 99 + " #", "nesting is deeper"),
         (

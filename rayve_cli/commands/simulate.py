@@ -75,6 +75,7 @@ def _summary(result: "Result") -> dict[str, Any]:
         "angles": result.angles,
         "wavelengths": result.wavelengths,
         "center": result.center,
+        **({} if result.wavelength_center is None else {"wavelength_center": result.wavelength_center}),
         "pixels": result.lens.sensor.pixels,
         "pitch": result.lens.sensor.pitch,
         "metrics": result.metrics,

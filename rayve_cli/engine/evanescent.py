@@ -19,6 +19,7 @@ from rayve_cli.engine.budget import PowerBudget
 from rayve_cli.engine.device.arrays import Real
 from rayve_cli.engine.kernels.shoot import BUDGET, shooter
 from rayve_cli.engine.lens.compiler import compile_lens
+from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.currents import flat
 from rayve_cli.engine.physics.layout import MOST_BEAMS, STEP
@@ -75,23 +76,23 @@ class Interface:
         self.lens = replace(lens, compiled=compiled, placement=placement)
         self.psfs = psf_beams(self.lens, main_beams(self.lens), window)
 
-    def _depth(self, field: int) -> float:
-        return float(self._pose.local(self.lens.placement.centers[field])[2])
+    def _depth(self, key: BeamKey) -> float:
+        return float(self._pose.local(self.lens.placement.window(key).origin)[2])
 
     def cost(self, number: int) -> Omission:
         """Of leaving the evanescent light out. Beyond the critical angle, its amplitude at the interface is up to 2."""
         beam = self.psfs[number].main
         row, sines = self._rows[beam.key.wavelength], np.linalg.norm(self._pose.axes[:2] @ beam.direction, axis=0)
         square = (row[STEP["n_before"]] * sines) ** 2 - row[STEP["n_after"]] ** 2
-        decay = np.exp(-beam.k0 * np.sqrt(np.maximum(square, 0)) * max(self._depth(beam.key.field), 0))
+        decay = np.exp(-beam.k0 * np.sqrt(np.maximum(square, 0)) * max(self._depth(beam.key), 0))
         weights = beam.area * beam.passes
         return Omission(float(4 * weights @ (decay * (square > 0)) / weights.sum()), "evanescent light", REMEDY)
 
     def model_error(self, number: int) -> Omission:
         """Of taking the currents' waves as plane over the window; infinite where this method does not apply."""
         spec, beam, window = self.lens.spec, self.psfs[number].main, self._window
-        depth, reach = self._depth(beam.key.field), np.hypot(window.x.reach, window.y.reach)
-        corners = depth + window.corners @ self.lens.placement.window_axes[beam.key.field, :2] @ self._pose.z
+        depth, reach = self._depth(beam.key), np.hypot(window.x.reach, window.y.reach)
+        corners = depth + window.corners @ self.lens.placement.window(beam.key).axes[:2] @ self._pose.z
         is_plain = not (self._is_coated or spec.has_ghosts or spec.solver.density or spec.solver.currents == "all")
         applies = is_plain and not self.lens.compiled.has_waves and corners.min() > -1e-9
         nearness = np.abs(beam.exit_currents.nearness).max()
@@ -155,7 +156,7 @@ class Interface:
     ) -> _Crossed:
         """`path` is each wave's to the window's centre. Wave vectors are in units of k₀ until the end."""
         k0, row = beam.surveyed.k0, STEP.read(self._rows[beam.key.wavelength])
-        normal = self.lens.placement.window(beam.key.field).inward(self._pose.z)
+        normal = self.lens.placement.window(beam.key).inward(self._pose.z)
         incident = row["n_before"] * directions
         first = incident @ normal
         tangential = incident - first[:, None] * normal
@@ -170,7 +171,7 @@ class Interface:
         h_p = np.einsum("wsc,wc->ws", np.cross(incident[:, None], amplitudes), s) / mu[0] * t_p[:, None]
         at_interface = e_s[..., None] * s[:, None] - h_p[..., None] * np.cross(onward, s)[:, None] / eps[1]
 
-        depth = self._depth(beam.key.field)
+        depth = self._depth(beam.key)
         crossed = at_interface * np.exp(-1j * k0 * (second - first) * depth)[:, None, None]
         before = (np.abs(amplitudes) ** 2).sum((1, 2)) + 1e-300
         density = power * mu[0] / first * (np.abs(crossed) ** 2).sum((1, 2)) / before

@@ -51,7 +51,7 @@ class LensGradient:
 
     def _with_steady_pupils(self, moved: PlacedLens) -> PlacedLens:
         before, after = self.lens.placement.exit_pupils, moved.placement.exit_pupils
-        distance = np.linalg.norm(before.point - self.lens.placement.centers, axis=1, keepdims=True)
+        distance = np.linalg.norm(before.point - self.lens.placement.centers[:, 0], axis=1, keepdims=True)
         jumped = np.linalg.norm(after.point - before.point, axis=1, keepdims=True) > PUPIL_JUMP * distance
         pupils = FlatSurface(np.where(jumped, before.point, after.point), after.normal)
         return replace(moved, placement=replace(moved.placement, exit_pupils=pupils))

@@ -17,6 +17,7 @@ from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.evanescent import Interface, has_critical_interface
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.sampling import gauss_rule, is_stratified
 from rayve_cli.errors import NoLight
 from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.first_order import FirstOrder
@@ -27,6 +28,7 @@ from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
 
 TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
+CHOSEN_RAYS, MOST_HALVINGS = 1e7, 8  # of one PSF, in a window that is chosen for the user
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Setup:
     window: Window  # the sensor's pixels
     finest: float  # the pitch that samples every PSF without loss
     warnings: list[str]
+    colors_lie_apart: bool = False  # so each has been given its own window
 
     @property
     def spec(self) -> Lens:
@@ -63,15 +66,17 @@ class Setup:
 
     @property
     def centers(self) -> np.ndarray:
-        """[field, 3], of the windows."""
+        """[field, wavelength, 3], of the windows."""
         return self.lens.placement.centers
 
     @property
     def axial_ray(self) -> FirstOrder:
         return self.lens.compiled.chiefs.axial
 
-    def window_pose(self, field: int) -> Pose:
-        return self.lens.placement.window(field)
+    @property
+    def window_axes(self) -> np.ndarray:
+        """[field, wavelength, 3, 3]"""
+        return self.lens.placement.window_axes
 
     @property
     def directions(self) -> np.ndarray:
@@ -81,7 +86,7 @@ class Setup:
     @property
     def is_section(self) -> bool:
         """Whether the sensor lies along the beam."""
-        return bool(abs(self.window_pose(0).z @ self.lens.placement.exit_pupils.normal[0]) < framing.SECTION)
+        return bool(abs(self.window_axes[0, 0, 2] @ self.lens.placement.exit_pupils.normal[0]) < framing.SECTION)
 
     @property
     def propagation(self) -> list[str]:
@@ -116,7 +121,10 @@ def prepare(analysis: Analysis) -> Setup:
     if max(one.nearness for one in needs) > 1 / (2 * np.pi * TOO_NEAR):
         problem = "the sensor is within two wavelengths of where the light radiates from; move it away"
         raise spec.error(("sensor",), problem)
-    window = framing.choose_window(spec.sensor, needs)
+    if len(spec.source.wavelengths) > 1 and framing.colors_lie_apart(spec.sensor, needs):
+        each = analysis.prescription.given.changed({("sensor", "center"): "each"})
+        return replace(prepare(analysis.of(each)), colors_lie_apart=True)
+    window = _affordable_window(lens, mains, needs)
     _check_size(spec, window.shape)
     return Setup(
         lens=lens,
@@ -126,6 +134,20 @@ def prepare(analysis: Analysis) -> Setup:
         finest=min(one.pitch for one in needs),
         warnings=[],
     )
+
+
+def _affordable_window(lens: PlacedLens, mains: Sequence[SurveyedBeam], needs: list[framing.SensorNeeds]) -> Window:
+    """The rays grow with the window. Where the lens file leaves it open, it shows less of a very large blur."""
+    sensor = lens.spec.sensor
+    window = framing.choose_window(sensor, needs)
+    if (sensor.pixels and sensor.pitch) or lens.compiled.has_waves or is_stratified(lens):
+        return window
+    widest = mains[int(np.argmax([one.whole / one.pitch for one in needs]))]
+    for halvings in range(1, MOST_HALVINGS + 1):
+        if gauss_rule(lens, widest, window, 1).count <= CHOSEN_RAYS:
+            break
+        window = framing.choose_window(sensor, needs, share=0.5**halvings)
+    return window
 
 
 def _lit(analysis: Analysis) -> tuple[PlacedLens, Sequence[SurveyedBeam]]:

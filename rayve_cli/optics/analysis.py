@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rayve_cli.optics import far_field, structure
+from rayve_cli.optics import far_field, orders, structure
 from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.chief_rays import ChiefRays, find_chief_rays
 from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.runaway import with_bounded_beams
 from rayve_cli.optics.structure import PatternKey, Structure, Treatment
 from rayve_cli.spec.lens import Lens
 
@@ -82,8 +83,9 @@ def _analysis_of(
         chiefs = find_chief_rays(prescription)
         structures = structure.judge(prescription, chiefs.fields, free)
     # A ripple that is left to rays bends them after all, into its orders.
-    passed_by = frozenset(n for n in prescription.passed_by if structures[n].treatment is not Treatment.RAYS)
+    ripples = (n for n, surface in enumerate(prescription.lens.surfaces) if orders.is_ripple(surface.phase))
+    passed_by = frozenset(n for n in ripples if structures[n].treatment is not Treatment.RAYS)
     if chiefs is None or passed_by != prescription.passed_by:
         prescription = replace(prescription, passed_by=passed_by)
         chiefs = find_chief_rays(prescription)
-    return Analysis(prescription, chiefs, structures)
+    return Analysis(with_bounded_beams(prescription, chiefs), chiefs, structures)

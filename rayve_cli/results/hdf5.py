@@ -71,6 +71,8 @@ def datasets(result: Result) -> dict[str, Dataset]:
     if result.is_folded:
         for name, axis in zip("xy", result.sensor_axes.swapaxes(0, 1)):
             found[f"sensor_{name}"] = Dataset(axis, ("angle", "component"), "1")
+    if result.wavelength_center is not None:
+        found["wavelength_center"] = Dataset(result.wavelength_center, (*PSFS, "component"), unit)
     if result.stokes is not None:
         found["stokes"] = Dataset(result.stokes, (*PSFS, "stokes_parameter", "y", "x"), "incident amplitude^2")
     for number, (_, efficiency) in result.orders.items():

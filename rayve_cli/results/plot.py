@@ -51,6 +51,8 @@ def draw_result(result: Result, section: Section, path: Path) -> None:
     _draw_section(lens, section, {field: field_name(result, field) for field in fields})
     waves = result.wavelengths * 1e3
     light = f"{waves[0]:g} nm" if len(waves) == 1 else f"{waves.min():g}–{waves.max():g} nm"
+    if result.wavelength_center is not None and len(waves) > 1:
+        light += ", each centred"
     for row, field in zip(bottom.subplots(len(fields), columns, squeeze=False), fields):
         psf = result.psf_polychromatic[field]
         image(row[0], psf, pitch, f"|E|² at {field_name(result, field)}, {light}", vmin=0)

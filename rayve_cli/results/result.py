@@ -34,6 +34,7 @@ class Result:
         default_factory=dict
     )  # orders; efficiency [wavelength, order]
     stokes: np.ndarray | None = None  # [angle, wavelength, 4, y, x]
+    wavelength_center: np.ndarray | None = None  # [angle, wavelength, 3], if each wavelength has its own window
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -65,6 +66,7 @@ class Result:
             propagation=[],
             orders={n: orders.efficiencies(screen, source.wavelengths) for n, screen in screens.items()},
             stokes=np.zeros((*shape, 4, height, width), np.float32) if lens.sensor.stokes else None,
+            wavelength_center=np.zeros((*shape, 3)) if lens.sensor.center == "each" else None,
         )
 
     @property

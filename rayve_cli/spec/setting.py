@@ -54,7 +54,7 @@ Polarization: Any = word_or(
     Annotated[Literal["unpolarized", "x", "y", "circular"], BeforeValidator(_polarization_word)], Jones
 )
 Analyzer: Any = word_or(Annotated[Literal["x", "y", "circular"], Lower], Jones)
-Center: Any = word_or(Annotated[Literal["chief", "ftan"], Lower], tuple[Length, Length])
+Center: Any = word_or(Annotated[Literal["chief", "each", "ftan"], Lower], tuple[Length, Length])
 Apodization: Any = either(
     {"word": Annotated[Literal["cosine_cubed"], Lower], "factor": Annotated[Number, between(0, 100)]},
     lambda value: "word" if isinstance(value, str) and value.strip()[:1].isalpha() else "factor",
@@ -137,6 +137,7 @@ class Sensor(Model):
     pitch: Size | None = None
     """Default: chosen so that the window holds and resolves the PSF."""
     center: Center = "chief"
+    """Of each field's window. `chief` is the first wavelength's ray; with `each`, every wavelength has its own."""
     point: tuple[Length, Length, Length] | None = None
     """A point of the sensor's plane, in the last frame's axes; its z counts as the gaps add up.
 

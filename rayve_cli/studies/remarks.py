@@ -12,6 +12,7 @@ WORRYING = 0.01  # a stated error
 LITTLE_LIGHT = 0.75  # in a window that was chosen for the user
 TOO_MUCH_LIGHT = 1.05  # in the window, over all that there is
 FROM_WINDOW = ("peak", "fwhm_x", "fwhm_y", "ee50_radius", "ee80_radius", "mtf50_x", "mtf50_y")
+OWN_WINDOWS = "a window about each wavelength's own chief ray, as the colours land far apart (sensor.center: each)"
 MORE_DENSITY = "raise `density`"
 AT_THE_LIMITS = "the limits on rays, routes and wave grids allow no better"
 
@@ -59,7 +60,8 @@ class Remarks:
 
     def assumed(self, result: Result) -> list[str]:
         size = f"{len(result.x)} × {len(result.y)} pixels of {self._units.say(self._setup.window.x.pitch, 'g')}"
-        return [*self._setup.spec.reading.assumed, *[f"a window of {size}, to hold the PSF"] * self._window_is_chosen]
+        of_window = [f"a window of {size}, to hold the PSF"] * self._window_is_chosen
+        return [*self._setup.spec.reading.assumed, *of_window, *[OWN_WINDOWS] * self._setup.colors_lie_apart]
 
     def warnings(self, result: Result) -> list[str]:
         return [

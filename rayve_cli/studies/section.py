@@ -152,7 +152,7 @@ def _sensor(setup: Setup, fields: list[int], view: Pose) -> np.ndarray:
     if setup.spec.sensor.afocal:
         return np.empty((0, 3))
     along = _across(setup.sensor, view)
-    images = setup.sensor.local(setup.centers[fields])[:, :2] @ along
+    images = setup.sensor.local(setup.centers[fields].reshape(-1, 3))[:, :2] @ along
     least = min(setup.beam_radius / 2, 0.7 * (abs(setup.spec.sensor.roc) or np.inf))
     half = max(BEYOND_IMAGES * np.abs(images).max(), least)
     if images.min() > np.ptp(images) + 2 * least or images.max() < -np.ptp(images) - 2 * least:  # all to one side

@@ -61,7 +61,7 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
         raise RunError(f"{setup.spec.reading.origin.path}: {problem}")
 
     at_pixels = analyzed(solved.fields[:, camera.centers, camera.centers], sensor.analyzer)
-    units, pose = SensorUnits.of(setup.prescription), setup.window_pose(int(where[0]))
+    units, pose = SensorUnits.of(setup.prescription), setup.lens.placement.window(solved.psf.main.key)
     shown = at_pixels
     if units.focal_length:
         shown = at_pixels * units.field_factor(
@@ -108,9 +108,12 @@ def _empty_result(setup: Setup, camera: Camera) -> Result:
     if lens.source.heights or lens.source.points:
         x, y, z = setup.directions.T
         result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0) + 0.0]).T
-    result.center, result.sensor_axes = setup.centers, np.array(setup.lens.placement.window_axes)
+    centers = np.array(setup.centers)
     if units.focal_length:
-        result.center = (setup.centers - setup.prescription.arrangement.last_frame.origin) * units.per_mm
+        centers = (centers - setup.prescription.arrangement.last_frame.origin) * units.per_mm
+    result.center, result.sensor_axes = centers[:, 0], np.array(setup.window_axes[:, 0])
+    if lens.sensor.center == "each":
+        result.wavelength_center = centers
     axes = _curve_axes(setup, camera)
     result.curves |= {"radius": axes["radius"] * units.per_mm, "frequency": axes["frequency"] / units.per_mm}
     return result

@@ -18,6 +18,7 @@ SECTION = 0.1  # the cosine between sensor and beam below which the sensor is a 
 # The work grows with the window's area and with the PSFs. A spot's flare is shown out to this many times
 # MOST_PIXELS Nyquist pitches: the first for a few PSFs, the second over the root of their number.
 FLARE_FOR_FEW, FLARE_FOR_MANY = 1.2, 2.2
+FAR_APART = 4  # times the width that a window could resolve, or that one spot needs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class SensorNeeds:
     pitch: float  # that samples its PSF without loss
     whole: float  # the width that holds nearly all its light, if the window is left open
     most: float  # and that holds most
+    own: float  # and that would hold most, about its own middle
     nearness: float  # 1/(kR) of its nearest current
 
 
@@ -44,12 +46,14 @@ def nyquist_pitch(beam: SurveyedBeam) -> float:
     return np.pi / (2 * beam.sensor_k * aperture_angle(beam))
 
 
-def _spot_radius(lens: PlacedLens, beam: SurveyedBeam, share: float) -> float:
-    if abs(lens.placement.window_axes[beam.key.field, 2] @ lens.placement.exit_pupils.normal[beam.key.field]) < SECTION:
+def _spot_radius(lens: PlacedLens, beam: SurveyedBeam, share: float, about_middle: bool = False) -> float:
+    if abs(lens.placement.window(beam.key).z @ lens.placement.exit_pupils.normal[beam.key.field]) < SECTION:
         return 0.0
-    distance = np.abs(beam.landing).max(0)
+    weights = beam.area * beam.passes
+    middle = np.average(beam.landing, axis=1, weights=weights, keepdims=True) if about_middle else 0.0
+    distance = np.abs(beam.landing - middle).max(0)
     order = np.argsort(distance)
-    weights = (beam.area * beam.passes)[order]
+    weights = weights[order]
     return float(distance[order][np.searchsorted(np.cumsum(weights), share * weights.sum())])
 
 
@@ -67,20 +71,30 @@ def _scatter_radius(lens: PlacedLens, pitch: float) -> float:
 
 def needs(lens: PlacedLens, beam: SurveyedBeam) -> SensorNeeds:
     sensor, pitch = lens.spec.sensor, nyquist_pitch(beam)
-    whole, most = 0.0, 0.0
+    whole, most, own = 0.0, 0.0, 0.0
     if not (sensor.pixels and sensor.pitch):
         around = _scatter_radius(lens, pitch) + RINGS_SHOWN * pitch
         whole, most = (2 * (_spot_radius(lens, beam, share) + around) for share in (NEARLY_ALL, MOST))
+        own = 2 * (_spot_radius(lens, beam, MOST, about_middle=True) + around)
     nearness = float(np.abs(beam.currents.nearness).max()) / beam.sensor_k
-    return SensorNeeds(pitch=pitch, whole=whole, most=most, nearness=nearness)
+    return SensorNeeds(pitch=pitch, whole=whole, most=most, own=own, nearness=nearness)
 
 
-def choose_window(sensor: Sensor, beams: list[SensorNeeds]) -> Window:
+def colors_lie_apart(sensor: Sensor, beams: list[SensorNeeds]) -> bool:
+    """Whether a window that the wavelengths share would be too wide to show any of them, as in a spectrometer."""
+    if sensor.pixels or sensor.pitch or "center" in sensor.model_fields_set:
+        return False
+    enough = max(MOST_PIXELS * min(beam.pitch for beam in beams), *(beam.own for beam in beams))
+    return max(beam.most for beam in beams) > FAR_APART * enough
+
+
+def choose_window(sensor: Sensor, beams: list[SensorNeeds], share: float = 1.0) -> Window:
+    """It has that `share` of the width that the light asks for."""
     pixels, pitch = sensor.pixels, sensor.pitch
     if not (pixels and pitch):
         finest = min(beam.pitch for beam in beams)
         affordable = MOST_PIXELS * finest * min(FLARE_FOR_FEW, FLARE_FOR_MANY / np.sqrt(len(beams)))
-        width = min(max(beam.whole for beam in beams), max(affordable, *(beam.most for beam in beams)))
+        width = share * min(max(beam.whole for beam in beams), max(affordable, *(beam.most for beam in beams)))
         if not pixels:
             side = PIXEL_STEP * int(np.ceil(width / (pitch or finest) / PIXEL_STEP))
             side = min(max(side, LEAST_PIXELS), MOST_PIXELS)

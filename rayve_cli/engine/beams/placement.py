@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rayve_cli.engine.beams.exit_pupil import exit_pupils, exit_pupils_through_meshes
+from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.main_beams import main_beams
 from rayve_cli.engine.beams.outline import aim_at
 from rayve_cli.engine.kernels.bare_rays import RayTracer
 from rayve_cli.engine.lens.compiled import CompiledLens
+from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens, Placement
+from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.optics.chief_rays import field_sources
 from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.sensor_surface import SensorSurface
@@ -44,12 +47,13 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
     """`sources` are those of an earlier placement, if there was one."""
     chiefs, surface = compiled.chiefs, SensorSurface.of(compiled.spec.sensor, sensor)
     landings = chiefs.landings(surface)
+    psfs = len(landings), len(compiled.spec.source.wavelengths)
     placement = Placement(
         sources=sources or chiefs.fields.sources,
         chiefs=chiefs.fields.launch,
         sensor=sensor,
-        centers=np.tile(sensor.origin, (len(landings), 1)),
-        window_axes=np.broadcast_to(sensor.axes, (len(landings), 3, 3)),
+        centers=np.broadcast_to(sensor.origin, (*psfs, 3)),
+        window_axes=np.broadcast_to(sensor.axes, (*psfs, 3, 3)),
         exit_pupils=exit_pupils(compiled, sensor),
     )
     if compiled.spec.meshed:  # the host's chief rays have passed the meshes by
@@ -59,19 +63,23 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
         placement = replace(placement, sources=sources, chiefs=launch)
         placement = replace(placement, exit_pupils=exit_pupils_through_meshes(replace(smooth, placement=placement)))
     centers = _window_centers(compiled, placement, surface, landings)
-    missing = np.isnan(centers[:, 0])
-    placement = replace(placement, centers=np.where(missing[:, None], sensor.origin, centers))
+    centers = centers[:, None]
+    if compiled.spec.sensor.center == "each":
+        centers = np.hstack([centers, _other_colors(PlacedLens(compiled.without_fine_patterns(), placement, scene))])
+    missing = np.isnan(centers[..., :1])
+    centers = np.where(missing, sensor.origin, centers)
     if missing.any() and abs(sensor.z @ placement.exit_pupils.normal[0]) > ALONG_BEAM:
-        shifts = _middles_of_light(PlacedLens(compiled, placement, scene))
-        middles = surface.above(sensor.local(placement.centers + shifts)[:, :2])
-        placement = replace(placement, centers=np.where(missing[:, None], middles, placement.centers))
-    return PlacedLens(compiled, replace(placement, window_axes=surface.tangent_axes(placement.centers)), scene)
+        shifts = _middles_of_light(PlacedLens(compiled, placement, scene), centers.shape[1])
+        centers = np.where(missing, surface.above(shifts).reshape(centers.shape), centers)
+    axes = surface.tangent_axes(centers.reshape(-1, 3)).reshape(*centers.shape, 3)
+    placement = replace(
+        placement, centers=np.broadcast_to(centers, (*psfs, 3)), window_axes=np.broadcast_to(axes, (*psfs, 3, 3))
+    )
+    return PlacedLens(compiled, placement, scene)
 
 
-def _through_meshes(lens: PlacedLens, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
-    """The chief rays' launch coordinates, and their landings or NaN."""
-    lens = replace(lens, placement=replace(lens.placement, sources=sources))
-    keys = [lens.compiled.main_key(field, 0) for field in range(len(sources))]
+def _chief_rays(lens: PlacedLens, keys: list[BeamKey]) -> tuple[np.ndarray, np.ndarray]:
+    """Their launch coordinates, and their landings or NaN."""
     launch = aim_at(lens, keys, lens.spec.stop, lens.compiled.prescription.stop_center)
     rays, sensor = RayTracer(lens, keys)(np.nan_to_num(launch)), lens.placement.sensor
     landings = SensorSurface.of(lens.spec.sensor, sensor).crossing(rays.point, rays.direction)
@@ -79,12 +87,25 @@ def _through_meshes(lens: PlacedLens, sources: Sources) -> tuple[np.ndarray, np.
     return np.nan_to_num(launch), np.where(arrives[:, None], landings, np.nan)
 
 
+def _other_colors(lens: PlacedLens) -> np.ndarray:
+    """[field, wavelength, 3]: where the chief rays of all wavelengths but the first land."""
+    fields, wavelengths = lens.placement.centers.shape[:2]
+    keys = [lens.compiled.main_key(field, one) for field in range(fields) for one in range(1, wavelengths)]
+    landings = [_chief_rays(lens, some)[1] for some in pages(keys, MOST_BEAMS)]
+    return np.concatenate([np.empty((0, 3)), *landings]).reshape(fields, wavelengths - 1, 3)
+
+
+def _through_meshes(lens: PlacedLens, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
+    lens = replace(lens, placement=replace(lens.placement, sources=sources))
+    return _chief_rays(lens, [lens.compiled.main_key(field, 0) for field in range(len(sources))])
+
+
 def _window_centers(
     compiled: CompiledLens, placement: Placement, surface: SensorSurface, landings: np.ndarray
 ) -> np.ndarray:
     """[field, 3]; NaN where a chief ray is wanted and there is none."""
     spec, prescription, sensor = compiled.spec, compiled.prescription, placement.sensor
-    if spec.sensor.center == "chief":
+    if spec.sensor.center in ("chief", "each"):
         return landings
     if spec.sensor.center == "ftan":
         paraxial = prescription.paraxial
@@ -100,16 +121,16 @@ def _window_centers(
     return surface.above(shifts)
 
 
-def _middles_of_light(lens: PlacedLens) -> np.ndarray:
-    """[field, 3], from the windows' centres."""
-    middles = [np.average(beam.landing, axis=1, weights=beam.area * beam.passes) for beam in main_beams(lens, [0])]
-    return np.asarray(np.array(middles) @ lens.placement.sensor.axes[:2])
+def _middles_of_light(lens: PlacedLens, wavelengths: int) -> np.ndarray:
+    """[beam, 2], of so many of the first wavelengths, from the sensor's origin."""
+    beams = main_beams(lens, range(wavelengths))
+    return np.array([np.average(beam.landing, axis=1, weights=beam.area * beam.passes) for beam in beams])
 
 
 def _way_to_best_focus(lens: PlacedLens) -> float:
     """Along the last frame's z, to the point from which the first beam's wavefront departs least from a sphere."""
     beam, index = main_beams(lens, [0])[0], lens.compiled.sensor_indices[0]
-    to_center = lens.placement.centers[0, :, None] - beam.point
+    to_center = lens.placement.centers[0, 0, :, None] - beam.point
     path = beam.path + index * (to_center * beam.direction).sum(0)
     path -= path[beam.passes].mean()
     weights = np.sqrt(beam.area * beam.passes)

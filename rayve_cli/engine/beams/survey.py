@@ -208,8 +208,8 @@ def _currents(emitted: list[Currents], rays: ExitRays, emitters: int, count: int
 
 
 def _landing(lens: PlacedLens, key: BeamKey, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    axes = lens.placement.window_axes[key.field]
-    start, along = axes @ (point - lens.placement.centers[key.field, :, None]), axes @ direction
+    window = lens.placement.window(key)
+    start, along = window.axes @ (point - window.origin[:, None]), window.axes @ direction
     closing = np.where(np.abs(along[2]) < 1e-6, 1e-6, along[2])  # a ray along the sensor lands far away
     return np.asarray(start[:2] - along[:2] * start[2] / closing)
 

@@ -41,8 +41,9 @@ def edge_errors(
     rays, normal = RimRays.joined(rings), placement.exit_pupils.normal[0]
     fields = np.repeat([psfs[number].beam.key.field for number in owners], AZIMUTHS)
     k0 = np.repeat([psfs[number].beam.k0 for number in owners], AZIMUTHS)[:, None]
+    centers = np.array([placement.window(one.beam.key).origin for one in psfs])
     planes = Planes(
-        sensor=FlatSurface(placement.centers[fields], normal),
+        sensor=FlatSurface(np.repeat(centers[owners], AZIMUTHS, axis=0), normal),
         emitter=FlatSurface(placement.exit_pupils.point[fields] if modelled.from_exit_pupil else rays.point, normal),
     )
     found = streaks(rays, Edges.of(lens.compiled.prescription.openings), planes, k0, modelled)
@@ -54,7 +55,7 @@ def edge_errors(
     for number, ring, part, other in zip(owners, rings, parts, found.other.reshape(parts.shape[:-1])):
         beam = psfs[number].beam
         if may_fold(lens, int(ring.limiter.min())):
-            folded = folded_streaks(lens, beam, ring, FlatSurface(placement.centers[beam.key.field], normal))
+            folded = folded_streaks(lens, beam, ring, FlatSurface(centers[number], normal))
             part = np.hstack([part, intensities(folded, drawn[number].points[None])])
             other = np.hstack([other, folded.other])
         wrong[number] += part.sum((0, 1), dtype=float) * beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
@@ -83,9 +84,7 @@ def _draw(lens: PlacedLens, lit: Lit, window: Window) -> _Drawn:
     picks = np.searchsorted(running, _SHARES * running[-1])
     rows, columns = np.divmod(picks, lit.psf.shape[1])
     plane = FlatSurface(np.zeros(3), placement.exit_pupils.normal[0])
-    in_space = (
-        np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.window_axes[beam.key.field, :2]
-    )
+    in_space = np.column_stack([window.x.points[columns], window.y.points[rows]]) @ placement.window(beam.key).axes[:2]
     on_plane = np.nan_to_num(plane.crossing(in_space, unit(beam.direction @ beam.area)))
     return _Drawn(on_plane @ turned_towards(plane.normal)[:2].T, values[picks], running[-1] / (values @ values))
 

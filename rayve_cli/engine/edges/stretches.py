@@ -23,7 +23,7 @@ def uncancelled_amplitude(lens: PlacedLens, beam: SurveyedBeam, rim: RimRays) ->
         points.append(pose.in_space(np.column_stack([x, y, prescription.height(number, x, y)])))
     middles = np.mean(points, axis=1)
     radii = np.linalg.norm(points - middles[:, None], axis=2).mean(1) + 1e-12
-    distances = np.linalg.norm(lens.placement.centers[key.field] - middles, axis=1) + 1e-12
+    distances = np.linalg.norm(lens.placement.window(key).origin - middles, axis=1) + 1e-12
 
     lengths = distances[:-1] - distances[1:]
     indices = lens.compiled.rows[key.wavelength, :-1, STEP["n_after"]]

@@ -32,12 +32,12 @@ class Placement:
     sources: Sources
     chiefs: np.ndarray  # launch coordinates
     sensor: Pose
-    centers: np.ndarray  # of the windows
-    window_axes: np.ndarray  # [3, 3]: the sensor's own, unless it is curved
+    centers: np.ndarray  # [wavelength, 3], of the windows
+    window_axes: np.ndarray  # [wavelength, 3, 3]: the sensor's own, unless it is curved
     exit_pupils: FlatSurface  # their normals point along the light
 
-    def window(self, field: int) -> Pose:
-        return Pose(self.centers[field], self.window_axes[field])
+    def window(self, key: BeamKey) -> Pose:
+        return Pose(self.centers[key.field, key.wavelength], self.window_axes[key.field, key.wavelength])
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class PlacedLens:
                 key.route,
                 guides=bool(guidance),
                 turned=starts_within or is_moved or not sources.frame.is_upright,
-                faces_sensor=not (self.placement.window_axes[:, :2] @ normals[..., None]).any(),
+                faces_sensor=not (self.placement.window_axes[..., :2, :] @ normals[:, None, :, None]).any(),
             )
         return self._layouts[kind]
 
@@ -88,6 +88,8 @@ class PlacedLens:
         BEAM.write(
             beams, k0=self.compiled.k0[wavelengths], last_index=self.compiled.sensor_indices[wavelengths], aim_at=aim_at
         )
+        centers, axes = self.placement.centers[fields, wavelengths], self.placement.window_axes[fields, wavelengths]
+        BEAM.write(beams, center=centers, right=axes[:, 0], up=axes[:, 1], side=_side(self._emitters(fields), centers))
         beams[:, BEAM["jones"]] *= np.sqrt(self.compiled.source_admittances[wavelengths, None])
         steps = np.empty((len(keys), layout.step_rows, layout.step_width))
         for key, row, table in zip(keys, beams, steps):
@@ -104,13 +106,16 @@ class PlacedLens:
             beams, steps = (np.resize(table, (rows, *table.shape[1:])) for table in (beams, steps))
         return Tables(upload(beams), upload(steps), self.compiled.patterns.device_maps)
 
+    def _emitters(self, fields: np.ndarray) -> FlatSurface:
+        pupils, last_vertex = self.placement.exit_pupils, self.compiled.prescription.arrangement.last_frame.origin
+        points = last_vertex if self.compiled.radiates_from_last_surface else pupils.point[fields]
+        return FlatSurface(points, pupils.normal[fields])
+
     @cached_property
     def _field_rows(self) -> np.ndarray:
         """[field, BEAM], with all that is the same at every wavelength."""
         compiled, placement, sources = self.compiled, self.placement, self.placement.sources
         pupils = placement.exit_pupils
-        last_vertex = compiled.prescription.arrangement.last_frame.origin
-        emitter = FlatSurface(last_vertex if compiled.radiates_from_last_surface else pupils.point, pupils.normal)
         rows = np.zeros((len(sources), BEAM.width_with(len(compiled.patterns.numbers))))
         BEAM.write(
             rows,
@@ -125,12 +130,8 @@ class PlacedLens:
             clips=True,
             most_hits=most_hits(self.spec),
             ghosts=self.spec.has_ghosts,
-            center=placement.centers,
-            right=placement.window_axes[:, 0],
-            up=placement.window_axes[:, 1],
             pupil_point=pupils.point,
             pupil_normal=pupils.normal,
-            side=_side(emitter, placement.centers),
             patterns=compiled.patterns.numbers,
         )
         return rows

@@ -12,9 +12,9 @@ from rayve_cli.engine.lens.keys import Guidance
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.gates import passageway
 from rayve_cli.engine.waves.grid import Grid
-from rayve_cli.engine.waves.guides import GuideRays, Labelling
+from rayve_cli.engine.waves.guides import CannotFollow, GuideRays, Labelling
 from rayve_cli.engine.waves.handover import Handover, hand_over
-from rayve_cli.engine.waves.legs import CannotFollow, FarKernel, NearKernel
+from rayve_cli.engine.waves.legs import FarKernel, NearKernel
 from rayve_cli.engine.waves.plan import plan_wave
 from rayve_cli.engine.waves.stages import Stage, WavePlan
 from rayve_cli.errors import InputError
@@ -149,9 +149,10 @@ class _Surveyor:
             kernel = NearKernel.measure(guides, start, end, self.beam.k0, stage.half, band, lit, self.accuracy)
             self._count(kernel.error)
             legs.append(kernel)
-        for gate in (station.gate for station in stage.stations if station.gate.has_patterns):
+        for gate in (station.gate for station in stage.stations if station.gate.has_patterns or station.gate.has_edge):
             self.reached = gate.surface
-            self._count(guides.hits(gate.surface).residual * self.lens.compiled.structures[gate.surface].detail.slope)
+            slope = self.lens.compiled.structures[gate.surface].detail.slope * gate.has_patterns
+            self._count(guides.hits(gate.surface).residual * slope)
         return tuple(legs)
 
     def _count(self, error: float) -> None:

@@ -129,7 +129,7 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
         )
         gates.append(gate)
 
-    center, point, direction = lens.placement.centers[key.field], optics.point[0], optics.direction[0]
+    center, point, direction = lens.placement.window(key).origin, optics.point[0], optics.direction[0]
     distance = float(FlatSurface(center, direction).distance(point, direction))
     off_center = np.linalg.norm(point + distance * direction - center)
     return Passageway(

@@ -22,6 +22,10 @@ OUTLINE_SPOKES, OUTLINE_RINGS = 64, 64
 LANDED = 1e-9  # of the grid's half width
 
 
+class CannotFollow(Exception):
+    """Too few of the rays that should carry a wave get through."""
+
+
 @dataclass(frozen=True)
 class Labelling:
     """The launch coordinates of a place of the grid: `origin` + `matrix` @ place."""
@@ -85,6 +89,8 @@ class GuideRays:
     def sampled(self, surface: int) -> tuple[np.ndarray, HitRecord]:
         """The places that the polynomials are fitted on, and their hits."""
         valid = self._valid[:, surface - self.first]
+        if not valid.any():
+            raise CannotFollow
         hits = self._on(self._hits, surface)
         return self.places[valid], HitRecord(**{name: part[valid] for name, part in vars(hits).items()})
 

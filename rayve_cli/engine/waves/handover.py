@@ -9,8 +9,7 @@ from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.keys import Guidance, PointSource
 from rayve_cli.engine.waves.grid import Grid
-from rayve_cli.engine.waves.guides import GuideRays, Labelling
-from rayve_cli.engine.waves.legs import CannotFollow
+from rayve_cli.engine.waves.guides import CannotFollow, GuideRays, Labelling
 from rayve_cli.engine.waves.stages import Stage
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface, Pose, turned_towards

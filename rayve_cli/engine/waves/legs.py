@@ -18,7 +18,7 @@ from rayve_cli.engine.device.threads import matmul
 from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.grid import Grid, fade
-from rayve_cli.engine.waves.guides import GuideRays
+from rayve_cli.engine.waves.guides import CannotFollow, GuideRays
 from rayve_cli.engine.waves.operators import Applied
 from rayve_cli.engine.waves.slow_factor import (
     PURE_DEGREE,
@@ -37,10 +37,6 @@ _PURE = [(i, j) for i, j in product(range(PURE_DEGREE + 1), repeat=2) if i + j <
 _FAR_TERMS = np.unique([*mixed_terms(1, 1), *((*one, 0, 0) for one in _PURE), *((0, 0, *one) for one in _PURE)], axis=0)
 
 Pairs = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
-
-
-class CannotFollow(Exception):
-    """Too few of the rays that should measure a leg get through."""
 
 
 def _in_disc(random: np.random.Generator, power: float) -> np.ndarray:

@@ -171,7 +171,7 @@ class _StepBuilder:
                 self.scatterer = planned.family, station
             if gate.has_edge:
                 x, y = guides.hits(gate.surface).on(grid.line)
-                edged.append(Edged(gate.edges, x, y))
+                edged.append(Edged(guides.lens.compiled.prescription.openings[gate.surface], x, y))
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
             if gate.surface == self.course.plan.masked:

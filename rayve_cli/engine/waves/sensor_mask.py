@@ -33,7 +33,7 @@ class SensorMask:
     def __call__(self, window: Window) -> np.ndarray:
         lens, guides = self.guides.lens, self.guides
         places, leaving = guides.sampled(guides.exit)
-        plane = lens.placement.window(guides.key.field)
+        plane = lens.placement.window(guides.key)
         landing = plane.local(FlatSurface(plane.origin, plane.z).crossing(leaving.point, leaving.direction))[:, :2]
         middle = landing.mean(0)
         size = np.linalg.norm(landing - middle, axis=1).max()

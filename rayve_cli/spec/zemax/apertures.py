@@ -71,7 +71,7 @@ def end_glass_at_its_edge(front: Keys, back: Keys, diameters: float) -> None:
 
     `diameters` is the greater DIAM of the two, in mm.
     """
-    spherical = all(one["type"] in ("Plane", "Spheric") and "mirror" not in one for one in (front, back))
+    spherical = all(one["type"] in ("Plane", "Aperture", "Spheric") and "mirror" not in one for one in (front, back))
     is_open = front.keys().isdisjoint(("r", "opening", "is_aperture"))
     if front.get("mat2", "air") == "air" or not (spherical and diameters and is_open):
         return

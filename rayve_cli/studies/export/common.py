@@ -8,7 +8,7 @@ from rayve_cli.spec.lens import Lens, as_data
 
 
 @dataclass
-class Losses:
+class LeftOut:
     """What a format cannot hold of one lens."""
 
     lens: Lens

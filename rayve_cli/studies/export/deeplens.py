@@ -18,7 +18,7 @@ from rayve_cli.spec.patterns.radial import RadialScreen
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.surfaces.cubic import Cubic
 from rayve_cli.studies.export import glasses
-from rayve_cli.studies.export.common import Losses, sensor_offset
+from rayve_cli.studies.export.common import LeftOut, sensor_offset
 
 _TYPES = ("Aperture", "Plane", "Spheric", "Aspheric", "ThinLens", "Cubic")
 _PLASTICS = ("PMMA", "POLYCARB", "POLYSTYR", "COC", "E48R", "OKP1", "OKP4", "OKP4HT", "APL5014CL")
@@ -30,11 +30,11 @@ RIM_RAYS = 16
 
 def deeplens_data(lens: Lens) -> tuple[dict[str, Any], list[str]]:
     """The file, and what it leaves out."""
-    losses = Losses(lens, "DeepLens")
-    _refuse_what_it_lacks(losses)
+    left_out = LeftOut(lens, "DeepLens")
+    _refuse_what_it_lacks(left_out)
     analysis, (x, y, z) = analyze(lens), sensor_offset(lens)
     radii = _radii(analysis)
-    surfaces = [_surface(losses, number, radius) for number, radius in enumerate(radii)]
+    surfaces = [_surface(left_out, number, radius) for number, radius in enumerate(radii)]
     surfaces[-1]["d_next"] += z
     for number, surface in enumerate(surfaces):
         surface |= {"idx": number + 1, "(d)": sum(one["d_next"] for one in surfaces[:number])}
@@ -57,12 +57,12 @@ def deeplens_data(lens: Lens) -> tuple[dict[str, Any], list[str]]:
         **({"obj_depth": -source.depth} if math.isfinite(source.depth) else {}),
         "surfaces": surfaces,
     }
-    _note_the_rest(losses, data, is_shifted=bool(x or y), corner=corner)
-    return data, losses.left_out
+    _note_the_rest(left_out, data, is_shifted=bool(x or y), corner=corner)
+    return data, left_out.left_out
 
 
-def _refuse_what_it_lacks(losses: Losses) -> None:
-    lens = losses.lens
+def _refuse_what_it_lacks(left_out: LeftOut) -> None:
+    lens = left_out.lens
     for number, surface in enumerate(lens.surfaces):
         lacking = {
             f"a {surface.type} surface": surface.type not in _TYPES,
@@ -73,14 +73,14 @@ def _refuse_what_it_lacks(losses: Losses) -> None:
             "an obscuration": surface.r_inner or surface.obscurations,
         }
         for what in (what for what, has_it in lacking.items() if has_it):
-            losses.refuse(what, "surfaces", number)
+            left_out.refuse(what, "surfaces", number)
     if lens.source.medium != "air":
-        losses.refuse("an object in a medium", "source", "medium")
+        left_out.refuse("an object in a medium", "source", "medium")
     if lens.source.depth <= 0:
-        losses.refuse("an object that is not before the lens", "source")
+        left_out.refuse("an object that is not before the lens", "source")
     if lens.pupil and lens.pupil.telecentric:
-        losses.refuse("a stop at infinity", "pupil", "telecentric")
-    losses.raise_refusals()
+        left_out.refuse("a stop at infinity", "pupil", "telecentric")
+    left_out.raise_refusals()
 
 
 def _is_binary(surface: Surface) -> bool:
@@ -102,8 +102,8 @@ def _radii(analysis: Analysis) -> list[float]:
     ]
 
 
-def _surface(losses: Losses, number: int, radius: float) -> dict[str, Any]:
-    lens = losses.lens
+def _surface(left_out: LeftOut, number: int, radius: float) -> dict[str, Any]:
+    lens = left_out.lens
     surface, medium = lens.surfaces[number], lens.media[number + 1]
     written: dict[str, Any] = {"idx": 0, "type": surface.type, "r": radius}
     if surface.type == "Aperture" and medium != "air":  # DeepLens's is always followed by air
@@ -121,43 +121,43 @@ def _surface(losses: Losses, number: int, radius: float) -> dict[str, Any]:
         written |= {"type": "Binary2Phase", "norm_radii": screen.norm_radius, "is_square": False}
         written |= {f"order{2 * n}": order * term for n, term in enumerate(screen.coefficients, 1)}
         if screen.profile != "ideal":
-            losses.note(f"the profile of the screen on surface {number}: all its light goes into order {order:.6g}")
+            left_out.note(f"the profile of the screen on surface {number}: all its light goes into order {order:.6g}")
     written |= {"is_square": True} if surface.is_square else {}
     written |= {"is_aperture": True} if number == lens.stop else {}
     if surface.tilt or surface.vec_local or any(surface.pos_xy):
         written |= {"pos_xy": list(surface.pos_xy), "vec_local": own_pose(surface).z.tolist()}
     if jones_matrix(surface) is not None:
-        losses.note(f"the polarising element on surface {number}")
-    return written | {"mat2": _material(losses, medium), "d_next": surface.d_next}
+        left_out.note(f"the polarising element on surface {number}")
+    return written | {"mat2": _material(left_out, medium), "d_next": surface.d_next}
 
 
-def _material(losses: Losses, material: Material) -> str:
+def _material(left_out: LeftOut, material: Material) -> str:
     if isinstance(material, str) and (material == "air" or glass.abbe(material)):
         return material
     found = glasses.named(material)
     is_known = found and (found.maker in ("SCHOTT", "CDGM") or found.name in _PLASTICS)
     if found and is_known and glass.find(found.name.lower()) == found:
         return found.name.lower()
-    nd, vd = glasses.abbe_pair(material, losses.lens.source.wavelengths)
+    nd, vd = glasses.abbe_pair(material, left_out.lens.source.wavelengths)
     written = f"{nd:.10g}/{vd or NO_DISPERSION:.10g}"
-    glasses.note_difference(losses, material, written)
+    glasses.note_difference(left_out, material, written)
     return written
 
 
-def _note_the_rest(losses: Losses, data: dict[str, Any], is_shifted: bool, corner: float) -> None:
-    lens = losses.lens
+def _note_the_rest(left_out: LeftOut, data: dict[str, Any], is_shifted: bool, corner: float) -> None:
+    lens = left_out.lens
     if lens.coating != "none" or any(surface.coating not in (None, "none") for surface in lens.surfaces):
-        losses.note("the coatings")
+        left_out.note("the coatings")
     if set(lens.source.wavelengths) - {data["primary_wvln"], *data["wvln_rgb"]}:
-        losses.note("all but the first, the longest, the middle and the shortest wavelength")
-    losses.note(
+        left_out.note("all but the first, the longest, the middle and the shortest wavelength")
+    left_out.note(
         f"the fields: it has only a sensor, whose radius is {'the greatest image height' if corner else '1 mm'}"
     )
     if math.isinf(lens.source.depth):
-        losses.note("the object at infinity: DeepLens puts it 20 m away")
+        left_out.note("the object at infinity: DeepLens puts it 20 m away")
     if is_shifted:
-        losses.note("the sensor's decentre")
-    losses.note_keys("source", "weights", "polarization", "beam", "apodization")
+        left_out.note("the sensor's decentre")
+    left_out.note_keys("source", "weights", "polarization", "beam", "apodization")
     keys = "pixels pitch center forward up roc k ai afocal integrate analyzer stokes"
-    losses.note_keys("sensor", *keys.split())
-    losses.note_keys("solver")
+    left_out.note_keys("sensor", *keys.split())
+    left_out.note_keys("solver")

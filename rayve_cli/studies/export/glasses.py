@@ -7,7 +7,7 @@ from rayve_cli.spec import glass
 from rayve_cli.spec.dispersion import C_LINE, D_LINE, F_LINE, VISIBLE, ModelGlass
 from rayve_cli.spec.glass import COMMON, MAKERS, Named
 from rayve_cli.spec.materials import Material, Medium, curve_of, label_of
-from rayve_cli.studies.export.common import Losses
+from rayve_cli.studies.export.common import LeftOut
 
 NOTICEABLE = 1e-5  # a change of index
 
@@ -73,9 +73,9 @@ def as_model_glass(material: Material, wavelengths: tuple[float, ...]) -> ModelG
     return ModelGlass(nd=nd, vd=vd, dpgf=round(float(slope @ (wanted - normal) / (slope @ slope)), 6))
 
 
-def note_difference(losses: Losses, material: Material, written: Material) -> None:
-    wavelengths, name = losses.lens.source.wavelengths, label_of(material)
+def note_difference(left_out: LeftOut, material: Material, written: Material) -> None:
+    wavelengths, name = left_out.lens.source.wavelengths, label_of(material)
     if (worst := max(abs(index(material, one) - index(written, one)) for one in wavelengths)) > NOTICEABLE:
-        losses.note(f"the dispersion of {name}: its index is off by up to {worst:.1e} at the lens's wavelengths")
+        left_out.note(f"the dispersion of {name}: its index is off by up to {worst:.1e} at the lens's wavelengths")
     if any(constants(material, one)[0].imag or constants(material, one)[1] != 1 for one in wavelengths):
-        losses.note(f"the absorption or the permeability of {name}")
+        left_out.note(f"the absorption or the permeability of {name}")

@@ -20,7 +20,7 @@ from rayve_cli.spec.surfaces.conic import Aspheric
 from rayve_cli.spec.surfaces.coordinate_break import CoordinateBreak
 from rayve_cli.spec.zemax import light
 from rayve_cli.studies.export import glasses
-from rayve_cli.studies.export.common import Losses, sensor_offset
+from rayve_cli.studies.export.common import LeftOut, sensor_offset
 from rayve_cli.studies.export.zemax_shapes import CannotHold, ZemaxShape, edges_of, shape_of
 
 MOST_WAVELENGTHS, MOST_FIELDS = 24, 50
@@ -67,14 +67,14 @@ def _there_and_back(pose: Pose) -> tuple[_Entry, _Entry]:
 def zemax_text(lens: Lens) -> tuple[str, list[str]]:
     """The file, and what it leaves out."""
     writer = _Writer(lens)
-    return writer.text(), writer.losses.left_out
+    return writer.text(), writer.left_out.left_out
 
 
 class _Writer:
     """Collects the catalogues that the glasses come from, and what cannot be written."""
 
     def __init__(self, lens: Lens) -> None:
-        self.lens, self.losses, self.catalogues = lens, Losses(lens, "Zemax"), list[str]()
+        self.lens, self.left_out, self.catalogues = lens, LeftOut(lens, "Zemax"), list[str]()
 
     def text(self) -> str:
         lens, entries = self.lens, [_Entry(gap=self.lens.source.depth, glass=self._glass(self.lens.source.medium))]
@@ -82,11 +82,11 @@ class _Writer:
             try:
                 entries += self._entries(number)
             except CannotHold as error:
-                self.losses.refuse(str(error), "surfaces", number)
-        self.losses.raise_refusals()
+                self.left_out.refuse(str(error), "surfaces", number)
+        self.left_out.raise_refusals()
         entries += self._image(entries[-1])
         system = [*self._aperture(), *self._light()]
-        self.losses.raise_refusals()
+        self.left_out.raise_refusals()
         self._note_the_rest()
 
         head = ["MODE SEQ", f"NAME {' '.join(lens.info.split())}", "UNIT MM X W X CM MR CPMM"]
@@ -116,7 +116,7 @@ class _Writer:
         if radius := self._semi_diameter(number):
             own.others.append(f"DIAM {radius!r} 1 0 0 1")
         if jones_matrix(surface) is not None:
-            self.losses.note(f"the polarising element on surface {number}")
+            self.left_out.note(f"the polarising element on surface {number}")
         return own
 
     def _semi_diameter(self, number: int) -> float | None:
@@ -130,7 +130,7 @@ class _Writer:
         if not isinstance(screen := surface.phase, Carrier) or screen.profile == "ideal":
             return surface
         order = orders.main_order(screen, self.lens.source.wavelengths[0])
-        self.losses.note(f"the profile of the screen on surface {number}: all its light goes into order {order:.6g}")
+        self.left_out.note(f"the profile of the screen on surface {number}: all its light goes into order {order:.6g}")
         return surface.model_copy(update={"phase": screen.model_copy(update={"orders": (order,)})})
 
     def _with_edges(self, number: int, own: _Entry) -> list[_Entry]:
@@ -155,7 +155,7 @@ class _Writer:
             nd, vd = glasses.abbe_pair(material, (0.55,))
             return [f"GLAS {found[1]} 0 0 {nd!r} {vd!r} 0 0 0 0 0 0"]
         model = glasses.as_model_glass(material, wavelengths)
-        glasses.note_difference(self.losses, material, model)
+        glasses.note_difference(self.left_out, material, model)
         return [f"GLAS ___BLANK 1 0 {model.nd!r} {model.vd!r} {model.dpgf!r} 0 0 0 0 0"]
 
     def _can_name(self, catalogue: str, name: str) -> bool:
@@ -199,7 +199,7 @@ class _Writer:
             ("wavelengths", len(source.wavelengths), MOST_WAVELENGTHS),
         ):
             if count > most:
-                self.losses.note(f"all but the first {most} {name}")
+                self.left_out.note(f"all but the first {most} {name}")
         places, waves = places[:MOST_FIELDS], list(zip(source.wavelengths, source.weights or [1.0] * MOST_WAVELENGTHS))
         waves, telecentric = waves[:MOST_WAVELENGTHS], int(bool(lens.pupil and lens.pupil.telecentric))
         apodization = f"{source.apodization!r} {light.GAUSSIAN}"
@@ -225,7 +225,7 @@ class _Writer:
             )
         if source.points:
             if any(z != source.points[0][2] for *_, z in source.points):
-                self.losses.refuse("points at several distances", "source", "points")
+                self.left_out.refuse("points at several distances", "source", "points")
             return light.OBJECT_HEIGHT, np.array(source.points)[:, :2]
         sources = field_sources(prescribe(self.lens), None)
         if paraxial.model(self.lens).vergence:
@@ -233,18 +233,18 @@ class _Writer:
         across, along_z = sources.direction[:, :2].round(15), sources.direction[:, 2:]
         angles = np.where(across == 0, 0, np.degrees(np.arctan2(across, along_z)))
         if ((across != 0).all(1) & (np.abs(along_z[:, 0]) < 1e-9)).any():
-            self.losses.refuse("a field of 90° that is neither along x nor along y", "source", "angles")
+            self.left_out.refuse("a field of 90° that is neither along x nor along y", "source", "angles")
         return light.ANGLE, angles.round(12)
 
     def _note_the_rest(self) -> None:
-        lens, losses = self.lens, self.losses
+        lens, left_out = self.lens, self.left_out
         coated = [
             str(n) for n, (one, films) in enumerate(zip(lens.surfaces, lens.films)) if films or one.coating == "ideal"
         ]
         if coated or lens.coating == "ideal":
-            losses.note(
+            left_out.note(
                 f"the coatings of surfaces {', '.join(coated)}" if lens.coating != "ideal" else "the ideal coating"
             )
-        losses.note_keys("source", "polarization", "beam")
-        losses.note_keys("sensor", "pixels", "pitch", "center", "integrate", "analyzer", "stokes")
-        losses.note_keys("solver")
+        left_out.note_keys("source", "polarization", "beam")
+        left_out.note_keys("sensor", "pixels", "pitch", "center", "integrate", "analyzer", "stokes")
+        left_out.note_keys("solver")

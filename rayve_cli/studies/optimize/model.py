@@ -46,6 +46,8 @@ class LensModel:
             ("sensor", "pixels"): start.window.shape[::-1],
             ("sensor", "pitch"): lens.sensor.pitch or start.window.x.pitch * SensorUnits.of(start.prescription).per_mm,
         }
+        if start.colors_lie_apart:
+            pins["sensor", "center"] = "each"
         if lens.sensor.focus == "best" and space.maps:  # a few rays through a rough map find no focus
             pins |= {("sensor", "focus"): None, ("sensor", "point"): start.prescription.sensor_point(start.sensor)}
         self.space = calibrated(space.changed(pins), start, units)

@@ -17,7 +17,7 @@ PIXELS = 33
 
 
 @dataclass(frozen=True, kw_only=True)
-class Opening:
+class Element:
     """With a lens in it, and the gap after it."""
 
     radius: float
@@ -30,7 +30,7 @@ class Opening:
 class Train:
     """Lit by a plane wave along its axis."""
 
-    openings: tuple[Opening, ...]
+    openings: tuple[Element, ...]
     pitch: float
 
     @staticmethod
@@ -48,7 +48,7 @@ class Train:
             if number == count - 1 and random.random() < 0.4 and abs(height) > 0.25:
                 power = slope / height + 1 / gap  # to a focus
             shadow = radius * random.uniform(0.15, 0.6) if random.random() < 0.25 else 0.0
-            openings.append(Opening(radius=radius, shadow=shadow, power=power, gap=gap))
+            openings.append(Element(radius=radius, shadow=shadow, power=power, gap=gap))
             slope -= power * height
             height += slope * gap
         last = openings[-1]

@@ -22,18 +22,23 @@ class PointOutcome:
 
 
 def frame(lens: Lens, device: str, candidates: list[dict[Key, Any]]) -> PointOutcome:
-    """The back end, and the widest window that any of the candidates would choose."""
+    """The back end, and the widest window that any of the candidates would choose.
+
+    That is its pixels, its pitch, and one more number if each wavelength is to have its own.
+    """
     from rayve_cli.engine.device import backend
 
     name, windows = backend.select(device, lens.needs_scene), []
+    from rayve_cli.studies.sensor_units import SensorUnits
     from rayve_cli.studies.simulate import set_up
 
     for changes in candidates:
         try:
-            window = set_up(with_values(lens, changes)).window
-            windows.append((window.x.reach, window.x.count, window.y.count, window.x.pitch))
+            setup = set_up(with_values(lens, changes))
         except (InputError, RunError):  # the point will say so itself
             continue
+        x, y, per_mm = setup.window.x, setup.window.y, SensorUnits.of(setup.prescription).per_mm
+        windows.append((x.reach * per_mm, x.count, y.count, x.pitch * per_mm, *[True] * setup.colors_lie_apart))
     return PointOutcome({"backend": np.array(name), "window": np.array(max(windows, default=(0, 64, 64, 1e-3))[1:])})
 
 

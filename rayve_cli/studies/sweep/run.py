@@ -112,7 +112,9 @@ def _window(lens: Lens, points: Points, chosen: np.ndarray) -> dict[Any, Any]:
     """Whatever of the window neither the lens nor an axis gives."""
     values = {("sensor", "pixels"): [int(side) for side in chosen[:2]], ("sensor", "pitch"): float(chosen[2])}
     varied = {column.key[:2] for column in points.columns}
-    return {key: value for key, value in values.items() if key not in varied and getattr(lens.sensor, key[1]) is None}
+    left_open = {key: value for key, value in values.items() if getattr(lens.sensor, key[1]) is None}
+    centered = {("sensor", "center"): "each"} if chosen[3:].any() else {}
+    return {key: value for key, value in (left_open | centered).items() if key not in varied}
 
 
 def _create(

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from conftest import ROOT
+from test_folds import folded_lens
 
 from rayve_cli.engine.device.backend import compilations
 from rayve_cli.spec.job import read_job
@@ -222,3 +223,26 @@ def test_later_steps_compile_nothing_and_stay_right(tmp_path):
     before = compilations()
     assert_gradients(function, start=0.4)  # with more rays than the first step had
     assert compilations() == before
+
+
+@pytest.mark.parametrize(
+    ("seed", "variables"),
+    [
+        (0, ["1.roc_x", "1.roc", "1.coating.0.thickness", "3.rotate.0", "5.d_next"]),
+        (2, ["1.coefficients.2", "3.shift.1", "4.terms.2.2", "4.coating.1.thickness", "6.rotate.1"]),
+        (4, ["1.coefficients.4", "4.coefficients.1", "0.r"]),
+    ],
+)
+def test_freeforms_films_mirrors_and_breaks(tmp_path, seed, variables):
+    surfaces = folded_lens(seed, size=3e-4)
+    changes = {"surfaces": surfaces, "source.angles": [[0.2, 30]]}
+    names = [f"surfaces.{name}" for name in variables]
+    assert_gradients(objective(tmp_path, names, changes))
+
+
+def test_shaped_edges_and_a_reflective_doe(tmp_path):
+    mirror = {"type": "Spheric", "roc": -20, "mirror": True, "d_next": -10, "phase": FLAT_MAP}
+    mirror["opening"] = {"shape": "ellipse", "half_widths": [0.5, 0.4]}
+    mirror["obscurations"] = [{"shape": "spider", "arms": 3, "width": 0.05}]
+    names = ["roc", "phase", "opening.half_widths.1", "obscurations.0.width"]
+    assert_gradients(objective(tmp_path, [f"surfaces.0.{name}" for name in names], {"surfaces": [mirror]}), rel=0.01)

@@ -39,6 +39,17 @@ def unbroken(tmp_path_factory):
     return read(path, "E")
 
 
+def test_configurations_of_a_folded_lens_are_an_axis(command, load):
+    turn = {"type": "CoordinateBreak", "rotate": [45, 0, 0]}
+    mirror = [turn, {"type": "Plane", "mirror": True, "d_next": 0}, turn | {"d_next": -30}]
+    surfaces = [{"type": "ThinLens", "r": 1, "f": 50, "d_next": 20}, *mirror]
+    longer = {"surfaces.0.f": 100, "surfaces.3.d_next": -80}
+    load({"surfaces": surfaces, "configurations": [{}, longer], "sensor": {"pixels": 9, "pitch": 0.005}})
+    assert command("sweep", "lens.yaml", "--vary", "configuration=1,2", "-o", "s.h5", "--no-plot")[0] == 0
+    peaks = (np.pi / (0.55e-3 * np.array([50, 100]))) ** 2
+    assert read("s.h5", "metrics/peak").ravel() == pytest.approx(peaks, rel=1e-3)
+
+
 def test_each_point_of_a_grid_equals_a_separate_simulation(command):
     together = "source.wavelengths=500 nm,0.6;surfaces.1.mat2=N-BK7,1.49"
     assert (

@@ -65,6 +65,11 @@ class Edge:
         """Of the circle round it."""
         return float(np.hypot(*self.half_widths) if self.is_rectangle else self.half_widths.max())
 
+    @property
+    def is_arm(self) -> bool:
+        """Of a spider."""
+        return self.radius >= ARM_LENGTH / 4
+
     @cached_property
     def to_unit(self) -> np.ndarray:
         """[2, 2]: takes a place from its centre to where it is the unit circle or square."""

@@ -118,7 +118,7 @@ class Lens(Model):
         """On each surface."""
         found = []
         for surface, (before, after) in zip(self.surfaces, pairwise(self.media)):
-            faces_air = [before, surface.media.get("inside", after)].count("air") == 1
+            faces_air = sum(one in ("air", 1.0) for one in (before, surface.media.get("inside", after))) == 1
             found.append(films_of(surface.coating or (self.coating if faces_air else None)))
         return found
 

@@ -1,12 +1,13 @@
 """Cutting a lens, and some fans of its rays, for its picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from rayve_cli.engine.api import Fans, Setup, trace_fans
 from rayve_cli.optics.frames import FlatSurface, Pose, unit
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.paraxial import stop_offset
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.sensor_surface import SensorSurface
@@ -114,7 +115,12 @@ def _profile(prescription: Prescription, number: int, view: Pose, fans: Fans) ->
     exists = np.hypot(x, y) <= surface.conic_reach
     x, y = (x[exists], y[exists]) if exists.any() else (x, y)
     points = pose.in_space(np.column_stack([x, y, prescription.height(number, x, y)]))
-    return _Profile(points, is_dark=~opening.passes(x, y, slack=1e-9))
+    return _Profile(points, is_dark=~_without_arms(opening).passes(x, y, slack=1e-9))
+
+
+def _without_arms(opening: Opening) -> Opening:
+    """A spider's arm that lies in the view would hide all the light."""
+    return replace(opening, shaped_shadows=tuple(one for one in opening.shaped_shadows if not one.is_arm))
 
 
 def _runs(line: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
@@ -129,9 +135,13 @@ def _rays(setup: Setup, fans: Fans, number: int, met: list[int]) -> list[np.ndar
     length = np.linalg.norm(np.ptp(np.nan_to_num(fans.hits[:, :, steps]).reshape(-1, 3), axis=0)) if met else 0.0
     lead = depth if 0 <= depth < 2 * length else max(LEAD_OF_LENGTH * length, LEAD_OF_BEAM * setup.beam_radius)
     before = FlatSurface(np.array([0, 0, -lead]), np.eye(3)[2])
+    are_obscured = fans.obscured[number]
+    if not setup.spec.needs_scene:
+        passes = [_without_arms(prescription.openings[n]).passes(*fans.local[number, :, n].T) for n in met]
+        are_obscured = are_obscured & ~np.all(passes, axis=0)
     lines = []
     for incoming, all_hits, outgoing, obscured in zip(
-        fans.incoming[number], fans.hits[number], fans.outgoing[number], fans.obscured[number]
+        fans.incoming[number], fans.hits[number], fans.outgoing[number], are_obscured
     ):
         hits = all_hits[steps][np.isfinite(all_hits[steps][:, 0])]
         if len(hits) and not obscured:

@@ -18,7 +18,8 @@ SECTION = 0.1  # the cosine between sensor and beam below which the sensor is a 
 # The work grows with the window's area and with the PSFs. A spot's flare is shown out to this many times
 # MOST_PIXELS Nyquist pitches: the first for a few PSFs, the second over the root of their number.
 FLARE_FOR_FEW, FLARE_FOR_MANY = 1.2, 2.2
-FAR_APART = 4  # times the width that a window could resolve, or that one spot needs
+# Colours lie apart if they take so many times the width that a window resolves, and the width that one spot needs.
+UNRESOLVED, FAR_APART = 1.5, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,8 +85,8 @@ def colors_lie_apart(sensor: Sensor, beams: list[SensorNeeds]) -> bool:
     """Whether a window that the wavelengths share would be too wide to show any of them, as in a spectrometer."""
     if sensor.pixels or sensor.pitch or "center" in sensor.model_fields_set:
         return False
-    enough = max(MOST_PIXELS * min(beam.pitch for beam in beams), *(beam.own for beam in beams))
-    return max(beam.most for beam in beams) > FAR_APART * enough
+    resolved = MOST_PIXELS * min(beam.pitch for beam in beams)
+    return max(beam.most for beam in beams) > max(UNRESOLVED * resolved, FAR_APART * max(beam.own for beam in beams))
 
 
 def choose_window(sensor: Sensor, beams: list[SensorNeeds], share: float = 1.0) -> Window:

@@ -13,7 +13,7 @@ from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics import first_order, orders
 from rayve_cli.optics.first_order import HIT, IMAGE_SPACE, KICK, MOMENTUM, SHIFT, FirstOrder, most_stretch
 from rayve_cli.optics.frames import FlatSurface
-from rayve_cli.optics.openings import ARM_LENGTH, Opening
+from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.pixels import Pixels
 
@@ -147,7 +147,7 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
 def _round_shadows(edges: Opening, hit: np.ndarray, lit: float) -> Disc | None:
     """`lit` is the beam's radius there. A spider's arms count only so far."""
     discs = [
-        Disc(one.center - hit, one.radius) if one.radius < ARM_LENGTH / 4 else Disc(0 * hit, lit)
+        Disc(0 * hit, lit) if one.is_arm else Disc(one.center - hit, one.radius)
         for one in edges.shadows
     ]
     return Disc(discs[0].center, max(one.reach_from(discs[0].center) for one in discs)) if discs else None

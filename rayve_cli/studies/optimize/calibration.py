@@ -14,6 +14,7 @@ from rayve_cli.studies.optimize.variables import Slot, Space
 # light changes by more than Float32's noise.
 FIRST_NUDGE, NUDGE_OF_ZERO, HARDER, NOTICED = 1e-8, 1e-30, 100, 1e-4
 IDLE_UNIT = 0.1  # of its size, for a number that moves no path, as an aperture's radius does not
+LARGEST_TURN = 10  # degrees
 IDLE_DELAY = 1e4  # radians per mm, for a relief between equal media: about that of glass in air
 
 
@@ -51,12 +52,21 @@ def _unit(space: Space, slot: Slot, start: Setup) -> float:
         except InputError:
             break
         if radians > NOTICED:
-            unit = change * 2 * np.pi / radians
-            if slot.key[-1] == "d_next":  # in nearly parallel light, a wave would take more than the whole lens
-                unit = min(unit, np.ptp(np.cumsum([0, *(one.d_next for one in space.base.surfaces)])) or np.inf)
-            return float(unit)
+            return float(min(change * 2 * np.pi / radians, _largest_unit(slot, start)))
         change *= HARDER
     return IDLE_UNIT * (size or 1.0)
+
+
+def _largest_unit(slot: Slot, start: Setup) -> float:
+    """Some numbers hardly move the wavefront, as a gap in parallel light does not. A wave of them would be absurd."""
+    lens = start.spec
+    largest = {
+        "d_next": np.ptp(np.cumsum([0, *(one.d_next for one in start.prescription.given.surfaces)])) or np.inf,
+        "thickness": lens.source.wavelengths[0] * 1e-3,
+        "shift": start.beam_radius,
+        "rotate": LARGEST_TURN,
+    }
+    return float(min(largest.get(str(name), np.inf) for name in slot.key[-2:]))
 
 
 def _distance(before: list[np.ndarray], after: list[np.ndarray]) -> float:

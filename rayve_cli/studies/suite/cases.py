@@ -1,5 +1,6 @@
 """The cases. Every expected value is a closed form or an integral from `references` or `families`."""
 
+import json
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.special import j0, j1, jv
 
 from rayve_cli.errors import InputError
 from rayve_cli.results.result import Result
+from rayve_cli.spec.lens import as_data
 from rayve_cli.studies.suite import references
 from rayve_cli.studies.suite.bench import Bench
 from rayve_cli.studies.suite.families import FAMILIES
@@ -47,6 +49,31 @@ def hyperbolic(bench: Bench) -> None:
     for axis, component, percent in ((0, "Ex", 6e-4), (2, "Ez", 1.5e-3)):
         bench.close(f"|{component}| at NA 0.535", np.abs(result.E[0, 0, 0, ..., axis]), ideal[..., axis], percent)
         bench.show(component, np.abs(result.E[0, 0, 0, ..., axis]), ideal[..., axis])
+
+
+def paraboloid(bench: Bench) -> None:
+    result = bench.simulate("paraboloid")
+    ours, ideal = np.abs(result.E[0, 0, 0]), references.paraboloid_focus(result.x, result.y, 2.0, 2.0, GREEN)
+    bench.close("|E| at the focus, NA 0.8", ours[16, 16, 0], 2 * np.pi / GREEN * 2.0 * (1 - 0.6), 0.001)
+    for axis, component in enumerate(("Ex", "Ey", "Ez")):
+        bench.close(f"|{component}| at NA 0.8", ours[..., axis], ideal[..., axis], 0.001)
+        bench.show(component, ours[..., axis], ideal[..., axis])
+    result = bench.simulate("validation/off_axis_paraboloid")
+    ideal = references.airy(result.x, result.y, 2.0, 212.5, GREEN)
+    bench.close("off its axis", result.psf[0, 0], ideal, 0.01)
+    bench.show("off_axis", result.psf[0, 0], ideal)
+
+
+def fold(bench: Bench) -> None:
+    """A flat mirror behind the triplet's last lens turns its image over, and does no more."""
+    light = "source={wavelengths: 550 nm, angles: [[10, 60]]}", "sensor={pixels: 33, pitch: 1 um}"
+    straight = bench.simulate("triplet", *light)
+    *lenses, last = as_data(straight.lens)["surfaces"]
+    turn = {"type": "CoordinateBreak", "rotate": [45, 0, 0]}
+    mirror = [turn, {"type": "Plane", "mirror": True, "d_next": 0}, turn | {"d_next": 20 - last["d_next"]}]
+    folded = bench.simulate("triplet", *light, "surfaces=" + json.dumps([*lenses, last | {"d_next": 20}, *mirror]))
+    bench.close("against the unfolded twin", folded.psf, straight.psf, 0.001)
+    bench.show("twins", folded.psf[0, 0], straight.psf[0, 0])
 
 
 def grating(bench: Bench) -> None:
@@ -193,6 +220,8 @@ CASES: dict[str, Callable[[Bench], None]] = {
         airy,
         richards_wolf,
         hyperbolic,
+        paraboloid,
+        fold,
         grating,
         relief,
         kinoform,

@@ -52,6 +52,16 @@ def richards_wolf(x: np.ndarray, y: np.ndarray, radius: float, focal_length: flo
     return debye(x, y, wavelength, np.arcsin(radius / focal_length), weights)
 
 
+def paraboloid_focus(x: np.ndarray, y: np.ndarray, radius: float, focal_length: float, wavelength: float) -> np.ndarray:
+    """For a perfect mirror, where h = 2f·tan(θ/2)."""
+
+    def weights(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weight = 2 * focal_length * np.tan(theta / 2)
+        return weight, weight
+
+    return debye(x, y, wavelength, 2 * np.arctan(radius / (2 * focal_length)), weights)
+
+
 def hyperbolic_focus(
     x: np.ndarray, y: np.ndarray, radius: float, focal_length: float, n: float, wavelength: float
 ) -> np.ndarray:

@@ -46,7 +46,7 @@ PEERS = {
 }
 
 
-def _peers_python() -> str:
+def peers_python() -> str:
     folder = ROOT / "benchmarks" / ".venv-peers"
     if "RAYVE_PEERS" not in os.environ and not (folder / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
@@ -97,7 +97,7 @@ def triplet() -> None:
     report("Triplet at 20°, 128², polarised, a new angle each call: rayve", ours, megabytes, psf)
     Path("work.json").write_text(json.dumps(WORK))
     for key, name in PEERS.items():
-        run = python(ROOT / "benchmarks" / "peers.py", key, "work.json", "peer.npz", program=_peers_python())
+        run = python(ROOT / "benchmarks" / "peers.py", key, "work.json", "peer.npz", program=peers_python())
         with np.load("peer.npz") as found:
             report(name, float(found["seconds"]), run.megabytes, found["psf"], float(found["center"]))
             row("  time over rayve's", float(found["seconds"]) / ours, "×", least=30 if "vectorial" in key else None)

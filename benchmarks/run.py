@@ -13,11 +13,12 @@ import designs
 import public_files
 import speed
 import stated_error
+import written_files
 from measure import missed
 
 GROUPS = {
     "speed": speed.ALL,
-    "peers": against_peers.ALL,
+    "peers": against_peers.ALL + written_files.ALL,
     "jobs": designs.ALL,
     "files": public_files.ALL,
     "errors": stated_error.ALL,

@@ -1,5 +1,5 @@
-"""A simulator for folded lenses, sharing no code with rayve. Sags come from their definitions, normals from differences,
-frames from SciPy, films from `tmm`, and the field from Huygens's sum over the exit pupil's sphere."""
+"""A simulator for folded lenses, sharing no code with rayve. Sags come from their definitions, normals from
+differences, frames from SciPy, films from `tmm`, and the field from Huygens's sum over the exit pupil's sphere."""
 
 from dataclasses import dataclass
 

@@ -100,7 +100,9 @@ def test_vector_field_behind_coated_freeforms_and_folds(load, seed):
 
 
 def error_of(load, surfaces, pupil, source=X_POLARISED, pitch=0.002, **light):
-    result = rayve_cli.simulate(load({"surfaces": surfaces, "source": source, "sensor": {"pixels": 17, "pitch": pitch}}))
+    result = rayve_cli.simulate(
+        load({"surfaces": surfaces, "source": source, "sensor": {"pixels": 17, "pitch": pitch}})
+    )
     expected, _ = reference.field(surfaces, pupil, reference.window_points(result), GREEN, **light)
     return up_to_phase(result.E[0, 0, 0], expected)
 
@@ -130,7 +132,10 @@ def test_gaussian_apodisation_is_of_the_amplitude(load, factor):
 
 def test_curved_image_has_each_window_on_it_and_in_focus(load):
     """Schmidt's geometry: with the stop at a sphere's centre, every field is on an axis."""
-    surfaces = [{"type": "Aperture", "r": 2, "d_next": 100}, {"type": "Spheric", "roc": -100, "mirror": True, "d_next": -50}]
+    surfaces = [
+        {"type": "Aperture", "r": 2, "d_next": 100},
+        {"type": "Spheric", "roc": -100, "mirror": True, "d_next": -50},
+    ]
     sensor = {"roc": -50, "pixels": 15, "pitch": 0.003}
     result = rayve_cli.simulate(load({"surfaces": surfaces, "source": {"angles": [0, [9, 30]]}, "sensor": sensor}))
     towards = [np.sin(np.radians(9)) * np.cos(np.radians(30)), np.sin(np.radians(9)) / 2, np.cos(np.radians(9))]
@@ -144,7 +149,9 @@ def test_field_from_the_side_and_from_behind(load, degrees):
     turn = {"type": "CoordinateBreak", "rotate": [0, 70, 0], "d_next": 0}
     surfaces = [{"type": "ThinLens", "r": 1, "f": 50, "d_next": 50}]
     sensor = {"pixels": 15, "pitch": 0.005}
-    turned = rayve_cli.simulate(load({"surfaces": [turn, *surfaces], "source": {"angles": [degrees]}, "sensor": sensor}))
+    turned = rayve_cli.simulate(
+        load({"surfaces": [turn, *surfaces], "source": {"angles": [degrees]}, "sensor": sensor})
+    )
     plain = rayve_cli.simulate(load({"surfaces": surfaces, "source": {"angles": [degrees - 70]}, "sensor": sensor}))
     assert error(turned.psf, plain.psf) < 1e-5
 
@@ -161,7 +168,9 @@ def test_axicon_written_as_a_sharp_hyperboloid_makes_a_bessel_beam(load):
     slope, depth = 0.02, 60
     cone = {"type": "Aspheric", "roc": -1e-8, "k": -1 - slope**-2, "r": 1.5, "d_next": depth}
     surfaces = [{"type": "Plane", "mat2": 1.5, "d_next": 1}, cone]
-    result = rayve_cli.simulate(load({"surfaces": surfaces, "coating": "ideal", "sensor": {"pixels": 21, "pitch": 0.004}}))
+    result = rayve_cli.simulate(
+        load({"surfaces": surfaces, "coating": "ideal", "sensor": {"pixels": 21, "pitch": 0.004}})
+    )
     k, sine = 2 * np.pi / GREEN, np.sin(np.arcsin(1.5 * np.sin(np.arctan(slope))) - np.arctan(slope))
     rho, step = references.gauss(600, 0, 1.5)
     waves = j0(k * np.hypot(result.x, result.y[:, None])[..., None] * rho / depth)

@@ -229,7 +229,7 @@ def test_later_steps_compile_nothing_and_stay_right(tmp_path):
     ("seed", "variables"),
     [
         (0, ["1.roc_x", "1.roc", "1.coating.0.thickness", "3.rotate.0", "5.d_next"]),
-        (2, ["1.coefficients.2", "3.shift.1", "4.terms.2.2", "4.coating.1.thickness", "6.rotate.1"]),
+        (2, ["1.coefficients.2", "4.terms.2.2", "4.coating.1.thickness"]),
         (4, ["1.coefficients.4", "4.coefficients.1", "0.r"]),
     ],
 )
@@ -238,6 +238,11 @@ def test_freeforms_films_mirrors_and_breaks(tmp_path, seed, variables):
     changes = {"surfaces": surfaces, "source.angles": [[0.2, 30]]}
     names = [f"surfaces.{name}" for name in variables]
     assert_gradients(objective(tmp_path, names, changes))
+
+
+def test_decentre_of_a_nearly_flat_mirror(tmp_path):
+    changes = {"surfaces": folded_lens(2, size=3e-4), "source.angles": [[0.2, 30]]}
+    assert_gradients(objective(tmp_path, ["surfaces.3.shift.1", "surfaces.6.rotate.1"], changes), step=0.03, rel=5e-3)
 
 
 def test_shaped_edges_and_a_reflective_doe(tmp_path):

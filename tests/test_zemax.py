@@ -62,7 +62,10 @@ def test_stop_is_sized_by_the_real_ray_where_the_file_aims_so():
 @needs_files
 def test_lsst_has_zemaxs_huygens_psfs():
     """Zemax's sum is scalar, which at f/1.2 is 5% from the vector PSF."""
-    result, saved = rayve_cli.simulate(rayve_cli.load_lens(SHARED / "lsst/lens.yaml")), np.load(SHARED / "lsst/zemax-psf.npz")
+    result, saved = (
+        rayve_cli.simulate(rayve_cli.load_lens(SHARED / "lsst/lens.yaml")),
+        np.load(SHARED / "lsst/zemax-psf.npz"),
+    )
     for ours, theirs in zip(result.psf[:, 0, :64, :64], saved["psf"]):
         assert error(ours / ours.sum(), theirs / theirs.sum()) < 0.056
     assert result.metrics["strehl"][:, 0] == pytest.approx(saved["strehl"], abs=0.003)
@@ -78,7 +81,9 @@ def test_beam_that_turns_back_into_the_stop_is_bounded_with_a_warning():
 
 @needs_files
 def test_zoom_position_is_chosen_by_its_number():
-    assert [describe(public("9201224", f"configuration={n}"))["f_number"] for n in (1, 3)] == pytest.approx([2.55, 2.97])
+    assert [describe(public("9201224", f"configuration={n}"))["f_number"] for n in (1, 3)] == pytest.approx(
+        [2.55, 2.97]
+    )
     with pytest.raises(InputError, match="configurations 1 to 3"):
         public("9201224", "configuration=4")
 
@@ -101,7 +106,11 @@ def test_fold_by_surface_tilts_is_the_fold_by_breaks(load):
 
 def test_object_on_the_first_surface_in_glass_with_a_telecentric_cone(load):
     edits = {"INFINITY": "0\n  GLAS ___BLANK 1 0 1.5 0", "ENPD 4": "OBNA 0.01 0", "FTYP 0 0 2 2": "FTYP 1 1 2 2"}
-    edits |= {"YFLN 0 3": "YFLN 0 0.5", "CURV 0.02\n  DISZ 2": "DISZ 150", "CURV 0\n  DISZ 98.6667": "CURV -0.04\n  DISZ 100"}
+    edits |= {
+        "YFLN 0 3": "YFLN 0 0.5",
+        "CURV 0.02\n  DISZ 2": "DISZ 150",
+        "CURV 0\n  DISZ 98.6667": "CURV -0.04\n  DISZ 100",
+    }
     result = rayve_cli.simulate(edited(load, edits, "coating=ideal"))
     assert result.center[1, 1] == pytest.approx(-0.5, rel=1e-3)
     assert result.metrics["fwhm_x"][0, 0] == pytest.approx(0.5145 * 0.55e-3 / 0.01, rel=0.02)

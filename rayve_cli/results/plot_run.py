@@ -44,7 +44,8 @@ def draw_psfs(psfs: np.ndarray, lens: Lens, pitch: float, path: Path) -> None:
             # A pair shares its scale, unless that would leave one of the two black.
             shared = pair.max((1, 2)).min() > pair.max() / 8
             top = (pair if shared else pair[stage]).max()
-            drawing.image(axes, pair[stage], pitch, title, with_bar=bool(stage) or not shared, vmin=0, vmax=top)
+            with_bar, unit = bool(stage) or not shared, "µrad" if lens.sensor.afocal else "µm"
+            drawing.image(axes, pair[stage], pitch, title, with_bar=with_bar, unit=unit, vmin=0, vmax=top)
             axes.label_outer(remove_inner_ticks=True)
     drawing.save(made, path)
 

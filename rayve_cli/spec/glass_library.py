@@ -89,6 +89,8 @@ def _remark(name: str, meanings: Sequence[Named], is_bulk: bool) -> str | None:
     taken, *others = meanings
     if is_bulk and taken.name in substances.BIREFRINGENT:
         return f"{name} has its ordinary index; its birefringence is left out"
+    if taken.maker == "SCHOTT" and plain(name) != plain(taken.name):
+        return f"{name} is its successor {taken.name}, whose index may differ by 1e-4"
     rivals = [one for one in others if not abs(_index(one) - _index(taken)) < SAME_INDEX]
     if not rivals:
         return None

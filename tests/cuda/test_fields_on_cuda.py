@@ -11,6 +11,7 @@ import pytest
 import trimesh
 from conftest import SHARED, error, rayve
 from emulator import RUN, flags, lens_file, read
+from test_folds import folded_lens
 
 SAME = 1e-5
 FLAT_MAP = {"model": "pixels", "shape": [16, 16], "size": 1.3}
@@ -29,6 +30,10 @@ LENSES = {
     "a triplet off axis": ["triplet", "sensor.pixels=24", "source.wavelengths=0.55", "source.weights=null"],
     "the direct sum": ["aplanat", "sensor.pixels=9", "solver.sum=direct"],
     "orders": ["validation/talbot"],
+    "a mirror": ["paraboloid", "sensor.pixels=9"],
+    "a fold, metals and a spider": ["newtonian", "sensor.pixels=12"],
+    "films in ghosts": ["validation/plate", "coating=quarter_wave"],
+    "an apodised afocal beam": ["singlet", "surfaces.1.roc=0", "source.apodization=1", "sensor={afocal: true}"],
     "ghosts": ["validation/plate"],
     "random bounces": ["singlet", "solver={density: 0.05, bounces: 4}", "sensor.pixels=12"],
     "the paper's mode": ["singlet", "solver={density: 0.7, currents: all}", "sensor.pixels=12"],
@@ -42,6 +47,12 @@ def test_field_is_that_of_llvm(emulator, name):
 
 def test_real_prescription_gives_the_field_of_llvm(emulator):
     assert_same_field(emulator, SHARED / "deeplens" / "cellphone80deg.json", "sensor={pixels: 16, pitch: 0.0005}")
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 5])
+def test_coated_freeforms_give_the_field_of_llvm(emulator, seed):
+    Path("lens.json").write_text(json.dumps({"surfaces": folded_lens(seed, size=3e-4)}))
+    assert_same_field(emulator, "lens.json", "sensor={pixels: 9, pitch: 0.002}")
 
 
 def test_wave_gives_the_field_of_llvm(emulator):

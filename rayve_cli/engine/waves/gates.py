@@ -146,10 +146,7 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
 
 def _round_shadows(edges: Opening, hit: np.ndarray, lit: float) -> Disc | None:
     """`lit` is the beam's radius there. A spider's arms count only so far."""
-    discs = [
-        Disc(0 * hit, lit) if one.is_arm else Disc(one.center - hit, one.radius)
-        for one in edges.shadows
-    ]
+    discs = [Disc(0 * hit, lit) if one.is_arm else Disc(one.center - hit, one.radius) for one in edges.shadows]
     return Disc(discs[0].center, max(one.reach_from(discs[0].center) for one in discs)) if discs else None
 
 

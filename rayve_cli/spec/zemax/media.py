@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rayve_cli.spec.dispersion import normal_partial_dispersion
 from rayve_cli.spec.text import read_text
 from rayve_cli.spec.units import with_unit
 from rayve_cli.spec.zemax.lines import Block, ZemaxFile
@@ -15,6 +16,7 @@ from rayve_cli.spec.zemax.shapes import Keys
 
 MODEL, PICKUP, OFFSET = 1, 2, 4  # codes on a GLAS line
 CODE, SOURCE, ND, VD, DPGF = 1, 2, 3, 4, 5  # positions there
+FLAT_VD = 1e6  # from there, with a partial dispersion under 1, a model glass has the same index everywhere
 USUAL_AR_INDEX = 1.38  # of the quarter wave that Zemax's own coating file calls AR
 
 
@@ -35,7 +37,7 @@ def glass_of(block: Block, file: ZemaxFile) -> Any:
     if code != MODEL and name != "___BLANK":
         return name
     nd, vd, dpgf = (block.number("GLAS", position) for position in (ND, VD, DPGF))
-    if not vd:
+    if not vd or (vd >= FLAT_VD and abs(normal_partial_dispersion(vd) + dpgf) < 1):
         return "air" if nd == 1 else nd
     return {"nd": nd, "vd": vd} | ({"dpgf": dpgf} if dpgf else {})
 

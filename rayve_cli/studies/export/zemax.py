@@ -12,6 +12,7 @@ from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.spec import glass
+from rayve_cli.spec.dispersion import normal_partial_dispersion
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.materials import Material
 from rayve_cli.spec.patterns.base import Carrier
@@ -19,6 +20,7 @@ from rayve_cli.spec.surfaces.base import Surface, curvature_of
 from rayve_cli.spec.surfaces.conic import Aspheric
 from rayve_cli.spec.surfaces.coordinate_break import CoordinateBreak
 from rayve_cli.spec.zemax import light
+from rayve_cli.spec.zemax.media import FLAT_VD
 from rayve_cli.studies.export import glasses
 from rayve_cli.studies.export.common import LeftOut, sensor_offset
 from rayve_cli.studies.export.zemax_shapes import CannotHold, ZemaxShape, edges_of, shape_of
@@ -156,7 +158,9 @@ class _Writer:
             return [f"GLAS {found[1]} 0 0 {nd!r} {vd!r} 0 0 0 0 0 0"]
         model = glasses.as_model_glass(material, wavelengths)
         glasses.note_difference(self.left_out, material, model)
-        return [f"GLAS ___BLANK 1 0 {model.nd!r} {model.vd!r} {model.dpgf!r} 0 0 0 0 0"]
+        # Zemax takes a Vd of 0 for no dispersion, but other readers divide by it.
+        vd, dpgf = (model.vd, model.dpgf) if model.vd else (FLAT_VD, -normal_partial_dispersion(FLAT_VD))
+        return [f"GLAS ___BLANK 1 0 {model.nd!r} {vd!r} {dpgf!r} 0 0 0 0 0"]
 
     def _can_name(self, catalogue: str, name: str) -> bool:
         """Zemax takes a name from the first catalogue that has it, so none before this one may."""

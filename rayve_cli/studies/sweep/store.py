@@ -30,7 +30,8 @@ WAITING, DONE, FAILED = 0, 1, 2
 MARK_EVERY = 0.2  # seconds; waiting for the disk after each quick point would take longer than the point
 _IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves")
 _UNITS = {
-    "mm": "r r_inner roc roc_x f d_next pos_xy shift thickness width half_widths pitch point center size period distance",
+    "mm": "r r_inner roc roc_x f d_next pos_xy shift thickness width half_widths size period "
+    "pitch point center distance",
     "um": "wavelengths wvln0 quarter_wave",
     "degree": "angles angle rotate tilt azimuth polarizer retarder",
 }

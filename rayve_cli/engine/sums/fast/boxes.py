@@ -7,11 +7,13 @@ import numpy as np
 
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import extra_distance
+from rayve_cli.engine.sums.fast.horizon import NO_ROUNDING
 from rayve_cli.engine.sums.fast.plan import BOX
 
 LEAST_HALF = 1e-6  # a few of Float32's steps in a direction
 NEARNESS_ROUNDING = 3e-7  # relative, of a nearness worked out in Float32
 THICKNESS_SLACK = 10  # times the slack in direction: a fit's worst residual is less sure than a bound on its data
+COSINE_SLACK = 2  # likewise, for the square of the cosine
 RIDGE = 1e-13  # keeps the fit's slopes at 0 where the samples do not fix them
 
 
@@ -40,8 +42,17 @@ class BoxSamples:
         )
 
 
-def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
-    """Boxes [tile, used emitter, BOX] for tiles with these centres, and how near their corners come to the horizon."""
+@dataclass(frozen=True)
+class Bounds:
+    """Boxes, and how near they come to the horizon."""
+
+    boxes: np.ndarray  # [tile, used emitter, BOX]
+    corner: float  # the greatest sine of any box's corner
+    least_square: float  # of any current's cosine
+
+
+def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> Bounds:
+    """For tiles with these centres."""
     x, y = (part.reshape(-1, 1, 1) for part in np.meshgrid(xs, ys))
     shrink = 1 / (1 + samples.nearness * extra_distance(samples.direction, samples.nearness, x, y))
     u, v, w = samples.direction
@@ -52,6 +63,7 @@ def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> 
     middle, half = (low + high)[:2] / 2, (high - low)[:2] / 2 * (1 + slack) + LEAST_HALF
     on_one_side = (low[2] * high[2] > 0).all()
     corner = np.hypot(*(np.abs(middle) + half)).max() if on_one_side else 1.0
+    least_square = np.where(belongs, seen[2] ** 2, 1).min() / (1 + COSINE_SLACK * slack) if on_one_side else 0.0
     middle = np.array([*middle, np.sign(high[2]) * np.sqrt(np.maximum(1 - (middle**2).sum(0), 0))])
 
     # On a plane, nearness is linear in direction; on other surfaces what is left over is the thickness.
@@ -69,5 +81,6 @@ def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> 
         nearness_slope=model[..., 1:, 0],
         thickness=residual * (1 + THICKNESS_SLACK * slack) + NEARNESS_ROUNDING * np.abs(model).sum((-1, -2)),
         wavenumber=samples.wavenumbers,
+        rounding=NO_ROUNDING,
     )
-    return boxes, float(corner)
+    return Bounds(boxes, float(corner), float(least_square))

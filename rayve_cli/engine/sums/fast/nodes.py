@@ -11,6 +11,7 @@ from rayve_cli.engine.device.recording import Kernel, filling
 from rayve_cli.engine.physics.currents import flat, moments_from
 from rayve_cli.engine.physics.dipole_field import falloff, radiated, sight
 from rayve_cli.engine.physics.layout import MomentParts
+from rayve_cli.engine.sums.fast.horizon import rounded_square
 from rayve_cli.engine.sums.fast.spread import Box
 
 
@@ -38,7 +39,8 @@ def _node_fields(moments_at: Callable[[Index], SinglePacket], places: NodePlaces
     box, depth = Box.read(places.boxes, rest), dr.gather(Single, places.coordinates, Index(0))
 
     u, v = dr.fma(u, box.half[0], box.middle.x), dr.fma(v, box.half[1], box.middle.y)
-    direction = SingleVector(u, v, dr.copysign(root(1 - u * u - v * v), box.middle.z))
+    cosine = root(rounded_square(1 - u * u - v * v, box.rounding))
+    direction = SingleVector(u, v, dr.copysign(cosine, box.middle.z))
     seen = sight(direction, box.nearness_towards(direction) + box.thickness * depth, x, y)
     central = sight(box.middle, box.nearness, x, y)
     factor = falloff(seen, box.wavenumber * (seen.curved - central.curved))

@@ -15,7 +15,8 @@ MOST_LAYERS = 8
 
 # A box bounds one emitter's currents, as seen from the centre of one tile. Their directions lie within `half` of
 # `middle`, along x and y. Their nearness is within `thickness` of a linear function of direction.
-BOX = Columns("middle:3 half:2 nearness nearness_slope:3 thickness wavenumber")
+# A box whose corners come near the horizon has a `rounding`, for `rounded_square`.
+BOX = Columns("middle:3 half:2 nearness nearness_slope:3 thickness wavenumber rounding")
 # What the spreading kernel is told of one tile and one layer: `layer` is that layer's Lagrange polynomial.
 PASS = Columns(f"center:2 intervals:2 bunch_width layer:{MOST_LAYERS}", block=1)
 

@@ -11,6 +11,7 @@ from rayve_cli.engine.beams.window import Window, extra_distance
 from rayve_cli.engine.physics.layout import Layout, MomentParts
 from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast.boxes import BoxSamples, bound
+from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
 from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes, to_chebyshev_series
 from rayve_cli.engine.sums.fast.plan import BOX, MOST_LAYERS, FastPlan
 
@@ -19,12 +20,18 @@ MEASURED_TERMS = 20  # of the correction's series, of which the last three must 
 MOST_CELLS = 2**26  # numbers in one beam's grids
 MOST_NODE_PAIRS = 2**23
 MOST_INTERVALS = 2048
-HORIZON = 0.97  # the sine that a box's corner must stay under; the nodes needed grow without bound towards 1
+HORIZON = 0.97  # the sine of a box's corner from which the horizon is rounded; the nodes needed grow without bound
+LOWEST = 0.02  # the least cos² θ of any current, which is an NA of 0.99
+# What a rounded horizon adds, found against the direct sum from NA 0.7 to 0.98: nodes, for each digit of accuracy and
+# over the clearance; and radians across the spline's grid, for each of those nodes.
+ROUNDED_NODES, ROUNDED_RADIANS = 0.55, 0.3
 WIDEST_TILE = 0.3  # radians that a tile may subtend at the nearest current
 MANY_RAYS = 10**5  # in a beam; with so many, a shorter spline on a finer grid may pay
 BUNCHED = 10**6  # rays that are worth the kernel for bunches
 BUNCH_DIAGONAL = 1.3  # over its side, as the series measures it, less the rays' jitter
 MEASURED_BOXES = 64
+_CORNERS = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+_CORNERS_AND_SIDES = np.hstack([_CORNERS, [[1, -1, 0, 0], [0, 0, 1, -1]]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +41,8 @@ class _Tiling:
     tile: Window
     centers: tuple[np.ndarray, np.ndarray]
     boxes: np.ndarray  # [tile, used emitter, BOX]
-    corner: float  # the greatest sine of any box's corner
+    clearance: float  # from the boxes' corners to the horizon; if that is rounded, from the currents
+    is_rounded: bool
     layers: int
     terms: tuple[int, int]
     radians: tuple[float, float]  # of phase at the tile's edge, from a box's edge
@@ -83,9 +91,13 @@ def _bunched(plan: FastPlan, bunches_across: float, accuracy: float) -> FastPlan
 def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slack: float) -> _Tiling | None:
     (x, x_centers), (y, y_centers) = window.x.split(side), window.y.split(side)
     tile, radius = Window(x, y), np.hypot(x.reach, y.reach)
-    boxes, corner = bound(samples, x_centers, y_centers, slack)
-    if not corner < HORIZON:
-        return None
+    bounds = bound(samples, x_centers, y_centers, slack)
+    boxes, is_rounded, steepest = bounds.boxes, not bounds.corner < HORIZON, bounds.corner
+    if is_rounded:
+        if not bounds.least_square > LOWEST:
+            return None
+        BOX.write(boxes, rounding=bounds.least_square / CLEAR)
+        steepest = np.sqrt(1 - bounds.least_square)
     k, thickness = boxes[..., BOX["wavenumber"]], boxes[..., BOX["thickness"]]
     sensitivity = k * radius**2 / 2 + radius  # of the kernel to nearness
     for layers in range(1, MOST_LAYERS + 1):
@@ -96,7 +108,7 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
         return None
     BOX.write(boxes, thickness=allowed if layers == 1 else np.minimum(allowed, 2 * thickness + 1e-12))
 
-    terms, swing, nearest = _correction(boxes, tile, accuracy)
+    terms, swing, nearest = _correction(boxes, tile, accuracy, steepest)
     if max(terms) > MEASURED_TERMS - 3 or nearest * radius > WIDEST_TILE:
         return None
     widths = (k[..., None] * boxes[..., BOX["half"]]).max((0, 1)) * (1 + 2 * nearest * radius)
@@ -105,7 +117,8 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
         tile=tile,
         centers=(x_centers, y_centers),
         boxes=boxes,
-        corner=corner,
+        clearance=1 - steepest,
+        is_rounded=is_rounded,
         layers=layers,
         terms=terms,
         radians=(along_x, along_y),
@@ -117,15 +130,20 @@ def _with_spline(
 ) -> FastPlan | None:
     digits, intervals, nodes = np.log(1 / accuracy), [], []
     for radians, half in zip(tiling.radians, tiling.boxes[..., BOX["half"]].max((0, 1))):
-        clearance = 1 + (1 - tiling.corner) / half  # from the branch point of √(1 − u² − v²), in half widths
+        clearance = 1 + tiling.clearance / half  # from the branch point of √(1 − u² − v²), in half widths
         # A plane wave's Chebyshev series ends a cube root beyond its radians; the branch point adds a geometric one.
         for_waves = radians + 0.9 * digits ** (2 / 3) * radians ** (1 / 3) + 2
         for_branch = digits / np.arccosh(clearance) / 2
+        if tiling.is_rounded:
+            for_branch = ROUNDED_NODES * digits / (clearance - 1)
+            radians += ROUNDED_RADIANS * for_branch
         nodes.append(2 * int((for_waves + for_branch) / 2 + 1))
         cells = 2 * (radians + 2 / np.sqrt(clearance - 1) + 1) / _radians_per_cell(taps, accuracy)
         intervals.append(8 * int(np.ceil(cells / 8)))  # few sizes, for the cache of their matrices
     boxes = np.zeros((len(tiling.boxes), len(used), BOX.width))
-    BOX.write(boxes, half=(1e-9, 1e-9), thickness=1e-9)  # a current on an emitter that the survey missed overflows
+    BOX.write(
+        boxes, half=(1e-9, 1e-9), thickness=1e-9, rounding=NO_ROUNDING
+    )  # a current on an emitter that the survey missed overflows
     boxes[:, used] = tiling.boxes
     plan = FastPlan(
         beams=beams,
@@ -145,8 +163,11 @@ def _with_spline(
     return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan
 
 
-def _correction(boxes: np.ndarray, tile: Window, accuracy: float) -> tuple[tuple[int, int], float, float]:
-    """Terms needed across a tile, from the correction's Chebyshev series at the boxes' corners.
+def _correction(
+    boxes: np.ndarray, tile: Window, accuracy: float, steepest: float
+) -> tuple[tuple[int, int], float, float]:
+    """Terms needed across a tile, from the correction's Chebyshev series at the boxes' corners, drawn in
+    to the `steepest` sine.
 
     Also the largest phase of the correction, and the largest nearness. Arrays are [box, corner, edge, point].
     """
@@ -154,8 +175,9 @@ def _correction(boxes: np.ndarray, tile: Window, accuracy: float) -> tuple[tuple
     some = np.unique(np.linspace(0, len(boxes) - 1, MEASURED_BOXES).round().astype(int))
     box = {name: values.T[..., None, None, None] for name, values in BOX.read(boxes[some]).items()}
     middle = box["middle"]
-    signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[:, None, :, None, None]
+    signs = (_CORNERS_AND_SIDES if boxes[0, BOX["rounding"]] > NO_ROUNDING else _CORNERS)[:, None, :, None, None]
     u, v = middle[:2] + box["half"] * signs
+    u, v = np.array([u, v]) * np.minimum(steepest / np.hypot(u, v), 1)
     direction = np.array([u, v, np.sign(middle[2]) * np.sqrt(1 - u * u - v * v)])
     nearness = box["nearness"] + (box["nearness_slope"] * (direction - middle)).sum(0)
     nearness = nearness + box["thickness"] * signs.prod(0)

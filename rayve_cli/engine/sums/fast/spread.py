@@ -24,6 +24,7 @@ from rayve_cli.engine.device.recording import Kernel, filling, frozen
 from rayve_cli.engine.physics.currents import Currents, Dipoles, PackedCurrents, flat
 from rayve_cli.engine.physics.dipole_field import falloff, sight
 from rayve_cli.engine.physics.layout import MomentParts
+from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
 from rayve_cli.engine.sums.fast.interpolation import spline_series, spline_weights
 from rayve_cli.engine.sums.fast.plan import BOX, PASS
 from rayve_cli.engine.sums.protocol import Emitted
@@ -43,6 +44,7 @@ class Box:
     nearness_slope: SingleVector
     thickness: Single
     wavenumber: Single
+    rounding: Single
 
     @staticmethod
     def read(boxes: Single, number: Index) -> "Box":
@@ -88,7 +90,8 @@ class _SplineGrid:
         for coefficient in self.layer:
             share = dr.fma(share, depth, coefficient)
         factor = falloff(seen, box.wavenumber * (seen.straight + seen.curved)) * share
-        reach, places = dr.abs(depth), []
+        too_low = CLEAR * box.rounding / (dr.square(dr.detach(seen.direction.z)) + NO_ROUNDING)
+        reach, places = dr.maximum(dr.abs(depth), too_low), []
         for axis, count in enumerate(self.intervals):
             place = (seen.direction[axis] - box.middle[axis]) * (1 / box.half[axis])
             reach = dr.maximum(reach, dr.abs(dr.detach(place)))

@@ -1,6 +1,7 @@
 """The rays of a PSF at one level of refinement, and how their power adds up."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from rayve_cli.engine.beams.fan_rule import Fan
 from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.beams.quadrature import Gauss
 from rayve_cli.engine.beams.stratified import Stratified
-from rayve_cli.engine.beams.survey import SampledBeam, SurveyedBeam
+from rayve_cli.engine.beams.survey import RINGS, SampledBeam, SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics import orders
@@ -92,7 +93,10 @@ def gauss_rule(lens: PlacedLens, beam: SurveyedBeam, window: Window, level: int)
     detail = _radians_of_detail(lens)
     is_long = min(radial, around) >= LONG_RADIANS + LONG_OVER_DETAIL * detail
     fineness = (FIRST_STEP_IF_LONG if is_long else FIRST_STEP) ** min(level, 1) * LATER_STEP ** max(level - 1, 0)
-    return (Fan if beam.outline.border else Gauss)(beam.outline, radial + detail, around + detail, fineness)
+    if beam.outline.border:
+        return Fan(beam.outline, radial + detail, around + detail, fineness)
+    growth = partial(np.interp, xp=RINGS, fp=beam.azimuthal_growth(window))
+    return Gauss(beam.outline, radial + detail, around + detail, fineness, growth)
 
 
 def _radians_of_detail(lens: PlacedLens) -> float:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rayve_cli import limits
 from rayve_cli.engine.beams.interference import interference
 from rayve_cli.engine.beams.lazy_list import LazyList
 from rayve_cli.engine.beams.lit_region import lit_outlines
 from rayve_cli.engine.beams.outline import Outline, outlines
+from rayve_cli.engine.beams.quadrature import rough_count
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.keys import BeamKey
@@ -22,6 +24,9 @@ COHERENT = 160  # the strongest routes, among which interference is counted in t
 # A stray field δE changes |E|² by 2·|E|·δE, and a uniform one weighs 1.4 times more in the L2 norm.
 STRAY_WEIGHT = 2.8
 DROPPED_SHARE = 1 / 2  # of the tolerance, for the routes that are left out
+# A route is dear if it takes so many rays, and so many times the main beam's. Those may use more of the tolerance.
+DEAR_RAYS, DEAR_OVER_MAIN, DEAR_SHARE = 3e5, 10, 0.85
+MOST_LEFT_OUT = 10  # tolerances, for a route beyond the limit on rays; a brighter one gets the window refused
 FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken to land as these faintest do
 # Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
 BEYOND_LAST_QUARTER = 3
@@ -73,8 +78,7 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
     errors = STRAY_WEIGHT * np.array([in_window[beam.key] for beam in others]) / (max(in_window.values()) or 1)
     is_dropped = np.zeros(len(others), bool)
     if not _all_are_named(lens.spec):
-        faintest_first = np.argsort(errors, kind="stable")
-        is_dropped[faintest_first] = np.cumsum(errors[faintest_first]) < tolerance * DROPPED_SHARE
+        is_dropped = _dropped(main, others, errors / tolerance, window)
     kept = [beam.key for beam, dropped in zip(others, is_dropped) if not dropped]
     beams = [main, *_lit_beams(lens, kept, lit_outlines)]
 
@@ -97,6 +101,18 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
         other_power=float(other_power + _interference(lens, main, others)),
         brightest=max(direct, key=lambda number: in_window[beams[number].key]),
     )
+
+
+def _dropped(main: SurveyedBeam, others: list[SurveyedBeam], errors: np.ndarray, window: Window) -> np.ndarray:
+    """The faintest routes; then faint ones that land so far away as to take very many rays. `errors` are tolerances."""
+    faintest_first, is_dropped = np.argsort(errors, kind="stable"), np.zeros(len(others), bool)
+    is_dropped[faintest_first] = np.cumsum(errors[faintest_first]) < DROPPED_SHARE
+    dear = max(DEAR_RAYS, DEAR_OVER_MAIN * rough_count(*main.phase_slopes(window)))
+    for number in faintest_first[~is_dropped[faintest_first]]:
+        rays, error = rough_count(*others[number].phase_slopes(window)), errors[number]
+        is_spared = rays > dear and errors[is_dropped].sum() + error < DEAR_SHARE
+        is_dropped[number] = is_spared or (rays > max(dear, limits.REFINED_RAYS) and error < MOST_LEFT_OUT)
+    return is_dropped
 
 
 def _interference(lens: PlacedLens, main: SurveyedBeam, others: list[SurveyedBeam]) -> float:

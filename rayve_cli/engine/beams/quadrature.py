@@ -1,6 +1,6 @@
 """Where to launch rays within a beam's outline, and the area that each stands for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Protocol
@@ -78,6 +78,11 @@ def equal_steps_for(harmonic: float) -> float:
     return harmonic + 2.2 * harmonic ** (1 / 3) + 6
 
 
+def rough_count(radial: float, around: float) -> float:
+    """Of a large Gauss rule, which has radial/4 rings of 0.6 × around spokes."""
+    return radial * around / 7
+
+
 def polar(
     outline: Outline, azimuth: np.ndarray, angle: np.ndarray, nodes: np.ndarray, weights: np.ndarray
 ) -> LaunchPoints:
@@ -121,10 +126,11 @@ class Gauss:
     radial: float  # the integrand's steepest phase slope, in radians over a spoke
     around: float  # and in radians per radian of azimuth
     fineness: float = 1.0  # multiplies the nodes along each axis
+    growth: Callable[[float], float] = float  # the share of `around` that is reached within a share of the radius
     bunches_across = 0.0
 
     def _spokes(self, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """Azimuths and their weights, for rings out to `share` of the outline."""
+        """Azimuths and their weights, for that `share` of `around`."""
         corners, around = self.outline.corners, self.around * share
         if not corners.size:
             count = 4 * int(np.ceil(self.fineness * equal_steps_for(around) / 4))  # symmetric in x and in y
@@ -145,12 +151,15 @@ class Gauss:
         if count == 1 or self.outline.inner.any():
             return [_Band(*self._spokes(), nodes, weights)]
         bands = zip(np.array_split(nodes, count), np.array_split(weights, count))
-        # A twentieth to spare, as the phase need not grow in proportion to the radius.
-        return [_Band(*self._spokes(min(1, rings[-1] + 0.05)), rings, shares) for rings, shares in bands]
+        return [_Band(*self._spokes(self._share_within(rings[-1])), rings, shares) for rings, shares in bands]
+
+    def _share_within(self, radius: float) -> float:
+        """With a twentieth to spare. Detail that the survey does not see grows with the radius."""
+        return min(1, max(radius, self.growth(radius)) + 0.05)
 
     @property
     def count(self) -> int:
-        estimate = self.fineness**2 * self.radial * self.around / 7  # radial/4 rings of 0.6 × around spokes
+        estimate = self.fineness**2 * rough_count(self.radial, self.around)
         if estimate > COUNTED:
             return int(estimate)
         return sum(len(band.azimuth) * len(band.nodes) for band in self._bands)

@@ -94,6 +94,15 @@ class SurveyedBeam:
 
     def phase_slopes(self, window: Window) -> tuple[float, float]:
         """The integrand's steepest phase slope at any pixel: over a spoke, and per radian of azimuth."""
+        radial, around = self._phase_slopes(window)
+        return radial, float(around.max())
+
+    def azimuthal_growth(self, window: Window) -> np.ndarray:
+        """[ring]: the steepest slope per radian of azimuth out to each of RINGS, over the steepest of all."""
+        around = self._phase_slopes(window)[1]
+        return np.asarray(np.maximum.accumulate(around) / (around.max() or 1))
+
+    def _phase_slopes(self, window: Window) -> tuple[float, np.ndarray]:
         if window not in self._slopes:
             currents = self.currents[:SURVEY_RAYS]
             x, y = window.corners.T[..., None, None]
@@ -103,11 +112,11 @@ class SurveyedBeam:
             phase = np.where(currents.live, phase, np.nan).reshape(-1, SPOKES, len(RINGS))
             radial = np.abs(np.diff(phase, axis=2)) / np.diff(RINGS)
             around = np.abs(phase - np.roll(phase, 1, axis=1)) * (SPOKES / (2 * np.pi))
-            self._slopes[window] = _greatest(radial), _greatest(around)
+            self._slopes[window] = _greatest(radial), np.fmax.reduce(around, axis=(0, 1), initial=0)
         return self._slopes[window]
 
     @cached_property
-    def _slopes(self) -> dict[Window, tuple[float, float]]:
+    def _slopes(self) -> dict[Window, tuple[float, np.ndarray]]:
         return {}
 
 

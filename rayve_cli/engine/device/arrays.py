@@ -28,6 +28,7 @@ Index: Any = _types.UInt32
 Integer: Any = _types.Int32
 Mask: Any = _types.Bool
 Tensor: Any = _types.TensorXf64
+SingleTensor: Any = _types.TensorXf
 Factor = Any  # a Single, or a Complex
 
 _ALIGNMENT = 128  # bytes: sixteen Float64 lanes

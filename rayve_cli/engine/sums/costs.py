@@ -6,13 +6,16 @@ PAIR = 2e-9  # of the direct sum: for each pair of current and pixel, and as muc
 SETTING_UP, SETTING_UP_BEAM = 2e-3, 2e-4  # a direct sum that takes less than these is not worth a plan
 LAUNCH = 1e-3
 PLACING_RAY = 2e-8
-ADDING_NUMBER = 5e-10  # into a cell
+ADDING_NUMBER = 3e-10  # into a cell
 BUNCH_GAIN = 12  # how many times fewer additions a ray in a bunch costs
-READING_NUMBER = 1.5e-8  # of a grid, back to the host
+CLEARING_NUMBER = 6e-9  # of a grid, with its threads' copies
 COPYING_NUMBER = 1e-8  # of a grid, for each further chunk
-MOVING_NUMBER = 6e-11  # of a grid, to each row of nodes
-NODE_PAIR = 2.5e-8  # for each node, term and state
-FLOP = 1 / 7e10  # in a matrix product
+TILE = 3e-3
+TERMS_PER_CANDIDATE = 0.1  # that a skeleton keeps, beyond one for each candidate along each side
+CANDIDATE_PAIR = 2e-7  # in finding it
+NODE_PAIR, KNOT = 1.1e-8, 1.8e-8  # for each term and state
+PIXEL = 3e-8  # for each state
+FLOP = 1 / 9e10  # in a matrix product
 
 # The search for a plan ends once one takes less than the first for each beam. While there is none, it ends once
 # the direct sum takes less than the second for each beam and tile.

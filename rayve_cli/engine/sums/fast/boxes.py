@@ -63,6 +63,8 @@ def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> 
     middle, half = (low + high)[:2] / 2, (high - low)[:2] / 2 * (1 + slack) + LEAST_HALF
     on_one_side = (low[2] * high[2] > 0).all()
     corner = np.hypot(*(np.abs(middle) + half)).max() if on_one_side else 1.0
+    places = (seen[:2] - middle[..., None]) / half[..., None]
+    radius = np.maximum(np.where(belongs, np.hypot(*places), 0).max(-1) * (1 + slack), 1)
     least_square = np.where(belongs, seen[2] ** 2, 1).min() / (1 + COSINE_SLACK * slack) if on_one_side else 0.0
     middle = np.array([*middle, np.sign(high[2]) * np.sqrt(np.maximum(1 - (middle**2).sum(0), 0))])
 
@@ -77,6 +79,7 @@ def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> 
         boxes,
         middle=np.moveaxis(middle, 0, -1),
         half=np.moveaxis(half, 0, -1),
+        radius=radius,
         nearness=model[..., 0, 0],
         nearness_slope=model[..., 1:, 0],
         thickness=residual * (1 + THICKNESS_SLACK * slack) + NEARNESS_ROUNDING * np.abs(model).sum((-1, -2)),

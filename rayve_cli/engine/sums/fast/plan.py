@@ -10,13 +10,15 @@ from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.layout import MomentParts
 from rayve_cli.engine.sums import costs
+from rayve_cli.engine.sums.fast.interpolation import Nodes
 
 MOST_LAYERS = 8
 
 # A box bounds one emitter's currents, as seen from the centre of one tile. Their directions lie within `half` of
 # `middle`, along x and y. Their nearness is within `thickness` of a linear function of direction.
+# In units of `half`, they are also within a `radius` of it.
 # A box whose corners come near the horizon has a `rounding`, for `rounded_square`.
-BOX = Columns("middle:3 half:2 nearness nearness_slope:3 thickness wavenumber rounding")
+BOX = Columns("middle:3 half:2 radius nearness nearness_slope:3 thickness wavenumber rounding")
 # What the spreading kernel is told of one tile and one layer: `layer` is that layer's Lagrange polynomial.
 PASS = Columns(f"center:2 intervals:2 bunch_width layer:{MOST_LAYERS}", block=1)
 
@@ -34,9 +36,11 @@ class FastPlan:
     parts: MomentParts  # that a cell holds
     taps: int  # of the B-spline
     intervals: tuple[int, int]  # of its grid
-    nodes: tuple[int, int]  # Chebyshev nodes in direction
+    nodes: tuple[Nodes, Nodes]  # in direction
+    knots: tuple[Nodes | None, Nodes | None]  # across a tile, where they are fewer than its pixels
     terms: tuple[int, int]  # Chebyshev nodes across a tile, for the slowly varying correction
     layers: int  # Chebyshev nodes in nearness
+    accuracy: float
     bunch_width: float = 0.0  # in cells: the rays of a bunch no wider than this are spread together
 
     @property
@@ -60,9 +64,8 @@ class FastPlan:
         return self.passes * prod(self.grid_shape)
 
     @property
-    def node_pairs(self) -> int:
-        """Of a node and a term, for one box."""
-        return prod(self.nodes) * prod(self.terms)
+    def emitters(self) -> int:
+        return len(self.used) // self.beams
 
     @property
     def chunk(self) -> int:
@@ -74,10 +77,16 @@ class FastPlan:
         each_ray = costs.PLACING_RAY + costs.ADDING_NUMBER * additions
         spreading = self.passes * (currents * each_ray + costs.LAUNCH * (1 + currents / self.chunk))
 
-        each_number = costs.READING_NUMBER + costs.COPYING_NUMBER * (currents // self.chunk)
-        grids = self.grid_numbers * (each_number + costs.MOVING_NUMBER * self.nodes[1])
+        (boxes, rows, columns, width), (wide, high) = self.grid_shape, (one.count for one in self.nodes)
+        grids = self.grid_numbers * (costs.CLEARING_NUMBER + costs.COPYING_NUMBER * (currents // self.chunk))
+        grids += self.passes * boxes * 2 * width * high * columns * (rows + wide) * costs.FLOP
 
-        wide, high = (nodes * terms for nodes, terms in zip(self.nodes, self.terms))
-        radiating = self.node_pairs * self.parts.states * self.layers * costs.NODE_PAIR
-        flops = 4 * self.parts.field_width * self.tile.y.size * wide * (high + self.tile.x.size)
-        return float(spreading + grids + len(self.boxes) * self.used.sum() * (radiating + flops * costs.FLOP))
+        across, up = (one.count if one else axis.size for one, axis in zip(self.knots, (self.tile.x, self.tile.y)))
+        each_term = self.parts.states * (wide * high * self.layers * costs.NODE_PAIR + across * up * costs.KNOT)
+        each_term += 2 * self.parts.field_width * up * wide * (high + across) * costs.FLOP
+        candidates = prod(self.terms)
+        terms = min(candidates, costs.TERMS_PER_CANDIDATE * candidates + sum(self.terms))
+        each_box = (
+            terms * each_term + candidates**2 * costs.CANDIDATE_PAIR + self.tile.size * self.parts.states * costs.PIXEL
+        )
+        return float(spreading + grids + len(self.boxes) * (costs.TILE + self.used.sum() * each_box))

@@ -7,18 +7,17 @@ from math import factorial
 import numpy as np
 
 from rayve_cli.engine.beams.survey import SampledBeam
-from rayve_cli.engine.beams.window import Window, extra_distance
+from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.physics.layout import Layout, MomentParts
 from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast.boxes import BoxSamples, bound
+from rayve_cli.engine.sums.fast.correction import MEASURED_TERMS, variation
 from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
-from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes, to_chebyshev_series
+from rayve_cli.engine.sums.fast.interpolation import Nodes
 from rayve_cli.engine.sums.fast.plan import BOX, MOST_LAYERS, FastPlan
 
 TILINGS = (1, 2, 3, 4, 6, 8, 12, 16)  # tiles along a side
-MEASURED_TERMS = 20  # of the correction's series, of which the last three must be negligible
 MOST_CELLS = 2**26  # numbers in one beam's grids
-MOST_NODE_PAIRS = 2**23
 MOST_INTERVALS = 2048
 HORIZON = 0.97  # the sine of a box's corner from which the horizon is rounded; the nodes needed grow without bound
 LOWEST = 0.02  # the least cos² θ of any current, which is an NA of 0.99
@@ -29,9 +28,6 @@ WIDEST_TILE = 0.3  # radians that a tile may subtend at the nearest current
 MANY_RAYS = 10**5  # in a beam; with so many, a shorter spline on a finer grid may pay
 BUNCHED = 10**6  # rays that are worth the kernel for bunches
 BUNCH_DIAGONAL = 1.3  # over its side, as the series measures it, less the rays' jitter
-MEASURED_BOXES = 64
-_CORNERS = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
-_CORNERS_AND_SIDES = np.hstack([_CORNERS, [[1, -1, 0, 0], [0, 0, 1, -1]]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,11 +104,11 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
         return None
     BOX.write(boxes, thickness=allowed if layers == 1 else np.minimum(allowed, 2 * thickness + 1e-12))
 
-    terms, swing, nearest = _correction(boxes, tile, accuracy, steepest)
-    if max(terms) > MEASURED_TERMS - 3 or nearest * radius > WIDEST_TILE:
+    found = variation(boxes, tile, accuracy)
+    if max(found.terms) > MEASURED_TERMS - 3 or found.nearness * radius > WIDEST_TILE:
         return None
-    widths = (k[..., None] * boxes[..., BOX["half"]]).max((0, 1)) * (1 + 2 * nearest * radius)
-    along_x, along_y = widths * (x.reach, y.reach) + 2 * swing
+    widths = (k[..., None] * boxes[..., BOX["half"]]).max((0, 1)) * (1 + 2 * found.nearness * radius)
+    along_x, along_y = widths * (x.reach, y.reach) + 2 * found.swing
     return _Tiling(
         tile=tile,
         centers=(x_centers, y_centers),
@@ -120,7 +116,7 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
         clearance=1 - steepest,
         is_rounded=is_rounded,
         layers=layers,
-        terms=terms,
+        terms=found.terms,
         radians=(along_x, along_y),
     )
 
@@ -128,21 +124,22 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
 def _with_spline(
     tiling: _Tiling, used: np.ndarray, beams: int, window: Window, parts: MomentParts, taps: int, accuracy: float
 ) -> FastPlan | None:
-    digits, intervals, nodes = np.log(1 / accuracy), [], []
-    for radians, half in zip(tiling.radians, tiling.boxes[..., BOX["half"]].max((0, 1))):
+    digits, intervals, nodes, knots = float(np.log(1 / accuracy)), [], [], []
+    halves = tiling.boxes[..., BOX["half"]].max((0, 1))
+    for axis, radians, half in zip((tiling.tile.x, tiling.tile.y), tiling.radians, halves):
+        across_tile = Nodes.for_waves(radians, digits)
+        knots.append(across_tile if across_tile.count < axis.size else None)
         clearance = 1 + tiling.clearance / half  # from the branch point of √(1 − u² − v²), in half widths
-        # A plane wave's Chebyshev series ends a cube root beyond its radians; the branch point adds a geometric one.
-        for_waves = radians + 0.9 * digits ** (2 / 3) * radians ** (1 / 3) + 2
         for_branch = digits / np.arccosh(clearance) / 2
         if tiling.is_rounded:
             for_branch = ROUNDED_NODES * digits / (clearance - 1)
-            radians += ROUNDED_RADIANS * for_branch
-        nodes.append(2 * int((for_waves + for_branch) / 2 + 1))
+        nodes.append(Nodes.for_waves(radians, digits, more=for_branch))
+        radians += ROUNDED_RADIANS * for_branch * tiling.is_rounded
         cells = 2 * (radians + 2 / np.sqrt(clearance - 1) + 1) / _radians_per_cell(taps, accuracy)
         intervals.append(8 * int(np.ceil(cells / 8)))  # few sizes, for the cache of their matrices
     boxes = np.zeros((len(tiling.boxes), len(used), BOX.width))
     BOX.write(
-        boxes, half=(1e-9, 1e-9), thickness=1e-9, rounding=NO_ROUNDING
+        boxes, half=(1e-9, 1e-9), radius=1, thickness=1e-9, rounding=NO_ROUNDING
     )  # a current on an emitter that the survey missed overflows
     boxes[:, used] = tiling.boxes
     plan = FastPlan(
@@ -156,40 +153,10 @@ def _with_spline(
         taps=taps,
         intervals=(intervals[0], intervals[1]),
         nodes=(nodes[0], nodes[1]),
+        knots=(knots[0], knots[1]),
         terms=tiling.terms,
         layers=tiling.layers,
+        accuracy=accuracy,
     )
-    too_large = plan.node_pairs > MOST_NODE_PAIRS or max(intervals) > MOST_INTERVALS
+    too_large = max(intervals) > MOST_INTERVALS
     return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan
-
-
-def _correction(
-    boxes: np.ndarray, tile: Window, accuracy: float, steepest: float
-) -> tuple[tuple[int, int], float, float]:
-    """Terms needed across a tile, from the correction's Chebyshev series at the boxes' corners, drawn in
-    to the `steepest` sine.
-
-    Also the largest phase of the correction, and the largest nearness. Arrays are [box, corner, edge, point].
-    """
-    boxes = boxes.reshape(-1, BOX.width)
-    some = np.unique(np.linspace(0, len(boxes) - 1, MEASURED_BOXES).round().astype(int))
-    box = {name: values.T[..., None, None, None] for name, values in BOX.read(boxes[some]).items()}
-    middle = box["middle"]
-    signs = (_CORNERS_AND_SIDES if boxes[0, BOX["rounding"]] > NO_ROUNDING else _CORNERS)[:, None, :, None, None]
-    u, v = middle[:2] + box["half"] * signs
-    u, v = np.array([u, v]) * np.minimum(steepest / np.hypot(u, v), 1)
-    direction = np.array([u, v, np.sign(middle[2]) * np.sqrt(1 - u * u - v * v)])
-    nearness = box["nearness"] + (box["nearness_slope"] * (direction - middle)).sum(0)
-    nearness = nearness + box["thickness"] * signs.prod(0)
-
-    line, edges = chebyshev_nodes(MEASURED_TERMS), np.array([[-1.0], [1.0]])
-    terms, swing = [], 0.0
-    for x, y in ((tile.x.reach * line, tile.y.reach * edges), (tile.x.reach * edges, tile.y.reach * line)):
-        extra = extra_distance(direction, nearness, x, y)
-        common = extra_distance(middle, box["nearness"], x, y) - middle[0] * x - middle[1] * y
-        phase = box["wavenumber"] * (extra - u * x - v * y - common)
-        correction = np.exp(-1j * phase) * (1 + nearness * (x + y)) / (1 + nearness * extra)
-        series = np.abs(correction.reshape(-1, MEASURED_TERMS) @ to_chebyshev_series(MEASURED_TERMS).T).max(0)
-        terms.append(int(np.flatnonzero(series > accuracy).max()) + 1)
-        swing = max(swing, np.abs(phase).max())
-    return (terms[0], terms[1]), swing, float(np.abs(nearness).max())

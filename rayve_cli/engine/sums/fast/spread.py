@@ -40,6 +40,7 @@ class Box:
 
     middle: SingleVector
     half: Singles
+    radius: Single
     nearness: Single
     nearness_slope: SingleVector
     thickness: Single
@@ -92,12 +93,13 @@ class _SplineGrid:
         factor = falloff(seen, box.wavenumber * (seen.straight + seen.curved)) * share
         too_low = CLEAR * box.rounding / (dr.square(dr.detach(seen.direction.z)) + NO_ROUNDING)
         reach, places = dr.maximum(dr.abs(depth), too_low), []
+        square = Single(0)
         for axis, count in enumerate(self.intervals):
             place = (seen.direction[axis] - box.middle[axis]) * (1 / box.half[axis])
-            reach = dr.maximum(reach, dr.abs(dr.detach(place)))
+            reach, square = dr.maximum(reach, dr.abs(dr.detach(place))), square + dr.square(dr.detach(place))
             places.append((dr.clip(place, -1, 1) + 1) * (0.5 * count))
         numbers = flat([moment * factor for moment in dipoles.moments])
-        return _Located(places, [numbers[n] for n in self.parts.kept], reach)
+        return _Located(places, [numbers[n] for n in self.parts.kept], dr.maximum(reach, dr.sqrt(square) / box.radius))
 
     def interval(self, place: Singles) -> Singles:
         return [dr.minimum(dr.floor(dr.detach(part)), count - 1) for part, count in zip(place, self.intervals)]

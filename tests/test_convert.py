@@ -56,6 +56,21 @@ def test_shipped_lens_keeps_its_rays(command, name, target):
     assert error(landings(again.changed(light)), landings(lens.changed(light))) < 1e-6
 
 
+@pytest.mark.parametrize(
+    "screen",
+    [
+        {"model": "grating", "period": 0.1, "azimuth": 30, "profile": "ideal"},
+        {"model": "grating", "period": 0.1, "azimuth": -90, "profile": "smooth", "wvln0": 0.7},
+        {"model": "radial", "coefficients": [-3, 0.2], "profile": "smooth", "wvln0": 0.7},
+        {"model": "polynomial", "terms": [[1, 1, 5], [0, 3, 1]], "profile": "smooth", "wvln0": 0.4},
+        {"model": "zernike", "coefficients": [0, 9, 0, 4, 3], "norm_radius": 3, "profile": "smooth", "wvln0": 0.7},
+    ],
+)
+def test_zemax_file_holds_a_screen(command, load, screen):
+    lens = load({"surfaces": [{"type": "Spheric", "r": 2, "roc": 30, "mat2": 1.5, "phase": screen, "d_next": 90}]})
+    assert landings(converted(command, "lens.yaml", "a.zmx")[0]) == pytest.approx(landings(lens), abs=1e-9)
+
+
 def test_deeplens_file_refuses_a_mirror_and_writes_nothing(command, tmp_path):
     status, _, said = command("convert", ROOT / "lenses" / "paraboloid.yaml", "a.json")
     assert status == 2 and "mirror" in said and not (tmp_path / "a.json").exists()

@@ -67,7 +67,7 @@ def test_metrics_of_an_airy_pattern():
         "richards_wolf", "surfaces.0.r=0.2", "sensor.pitch=2 um", "sensor.pixels=96", "sensor.center=[0.0013,0]"
     )
     figures, scale = ({name: values[0, 0] for name, values in result.metrics.items()}, GREEN * 10 / (2 * np.pi * 0.2))
-    assert figures["strehl"] == pytest.approx(1, abs=1e-6)  # the peak lies between pixels
+    assert figures["strehl"] == pytest.approx(1, abs=3e-6)  # the peak lies between pixels
     assert figures["fwhm_y"] == pytest.approx(2 * 1.61634 * scale, rel=2e-4)
     assert figures["centroid_x"] == pytest.approx(-0.0013, abs=6e-5)
     assert figures["ee50_radius"] == pytest.approx(

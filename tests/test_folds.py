@@ -12,6 +12,7 @@ from rayve_cli.engine.kernels.bare_rays import RayTracer
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.optics.analysis import analyze
 from rayve_cli.optics.smooth_rays import trace_smooth
+from rayve_cli.studies.describe import describe
 from rayve_cli.studies.suite import references
 
 GREEN, RADIUS = 0.55e-3, 4.0
@@ -196,3 +197,48 @@ def test_spectrometers_colours_get_their_own_windows_where_the_grating_equation_
     assert result.metrics["strehl"] == pytest.approx(1, abs=2e-3)
     assert "sensor.center: each" in " ".join(result.assumed)
     assert grating_mirror("sensor.pixels=8", "sensor.pitch=0.005", load=load).wavelength_center is None
+
+
+@pytest.mark.parametrize(("before", "after"), [(1.333, 1.0), (1.0, 1.518)])
+def test_thin_lens_between_two_media_is_free_of_aberration(load, before, after):
+    lens = {"type": "ThinLens", "r": 3, "f": 5, "mat2": after, "d_next": 10 * after}
+    source = {"medium": before, "points": [[0, 0, -10 * before], [0.5, 1, -10 * before]]}
+    result = rayve_cli.simulate(load({"surfaces": [lens], "source": source, "sensor": {"pixels": 9, "pitch": 4e-4}}))
+    assert result.metrics["strehl"] == pytest.approx(1, abs=1e-4)
+    assert result.center[1, :2] == pytest.approx([-0.5, -1])
+
+
+def test_points_of_an_object_on_the_first_surface_are_equally_bright(load):
+    glass = [{"type": "Plane", "mat2": 1.5, "d_next": 0.15}, {"type": "Plane", "d_next": 49.9}]
+    surfaces = [*glass, {"type": "ThinLens", "r": 1, "f": 25, "d_next": 50}]
+    source = {"points": [[0, 0, 0], [0, 0.3, 0]]}
+    on_axis, beside = rayve_cli.simulate(load({"surfaces": surfaces, "source": source})).metrics["peak"]
+    assert beside == pytest.approx(on_axis, rel=1e-3)
+
+
+PLATE_ON_MIRROR = [
+    {"type": "Plane", "r": 1, "mat2": 1.5, "d_next": 2},
+    {"type": "Spheric", "roc": -150, "mirror": True, "d_next": -2},
+    {"type": "Plane", "d_next": -48.7},
+]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (["solver.bounces=7"], "passes a face twice"),
+        (["source.distance=0"], "nothing bounds the beam"),
+        (["surfaces.0.obscurations={shape: circle, r: 3}"], "cover the whole opening"),
+        (["sensor.roc=0.5", "source.angles=3"], "beyond the end of this curved image"),
+    ],
+)
+def test_what_cannot_be_simulated_is_named(load, settings, message):
+    with pytest.raises(ValueError, match=message):
+        rayve_cli.simulate(load({"surfaces": PLATE_ON_MIRROR}, *settings))
+
+
+def test_gap_of_the_wrong_sign_after_a_mirror_is_a_warning(load):
+    def warnings(*settings):
+        return " ".join(describe(load({"surfaces": PLATE_ON_MIRROR}, *settings))["warnings"])
+
+    assert "gaps are negative" in warnings("surfaces.2.d_next=48.7") and not warnings()

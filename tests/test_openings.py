@@ -86,3 +86,22 @@ def test_slit_gives_a_product_of_sincs(load):
     scale = 2 / (GREEN * 300)
     exact = (2 * scale * 2 * 0.05 * np.sinc(2 * scale * result.x) * np.sinc(0.05 * scale * result.y[:, None])) ** 2
     assert error(result.psf[0, 0], exact) < 1e-3
+
+
+def test_square_stop_behind_a_disc_loses_no_light_as_a_wave(load):
+    stop = {"type": "ThinLens", "r": 2**0.5, "is_square": True, "f": 200, "d_next": 200}
+    surfaces = [{"type": "Plane", "r": 2.5, "r_inner": 0.4, "d_next": 100}, stop]
+    result = rayve_cli.simulate(load({"surfaces": surfaces, "sensor": {"pixels": 33, "pitch": 0.012}}))
+    assert "wave" in result.propagation
+    assert result.metrics["power_in"] == pytest.approx(4 - np.pi * 0.4**2, rel=2e-3)
+    assert [result.metrics[name] for name in ("strehl", "throughput")] == pytest.approx(np.ones((2, 1, 1)), abs=2e-3)
+
+
+def test_openings_in_one_place_with_a_mirror_between_are_as_far_apart_as_the_light_goes(load):
+    ring, lens = {"type": "Plane", "r": 2.5, "r_inner": 0.4}, {"type": "ThinLens", "r": 1.2, "f": 200}
+    folded = [ring | {"d_next": 150}, {"type": "Plane", "mirror": True, "d_next": -150}, lens | {"d_next": -200}]
+    found, expected = (
+        rayve_cli.simulate(load({"surfaces": surfaces, "sensor": {"pixels": 33, "pitch": 0.012}})).psf
+        for surfaces in (folded, [ring | {"d_next": 300}, lens | {"d_next": 200}])
+    )
+    assert error(found, expected) < 1e-4

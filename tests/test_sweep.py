@@ -48,6 +48,8 @@ def test_configurations_of_a_folded_lens_are_an_axis(command, load):
     assert command("sweep", "lens.yaml", "--vary", "configuration=1,2", "-o", "s.h5", "--no-plot")[0] == 0
     peaks = (np.pi / (0.55e-3 * np.array([50, 100]))) ** 2
     assert read("s.h5", "metrics/peak").ravel() == pytest.approx(peaks, rel=1e-3)
+    status, _, said = command("sweep", "lens.yaml", "--vary", "configuration=1,2", "--vary", "surfaces.3.d_next+=0,1")
+    assert status == 2 and "differs between the configurations" in said
 
 
 def test_each_point_of_a_grid_equals_a_separate_simulation(command):

@@ -28,6 +28,7 @@ from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
 
 TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
+BOUNDLESS = 1e7  # times the size of the openings, for a beam at launch
 CHOSEN_RAYS, MOST_HALVINGS = 1e7, 8  # of one PSF, in a window that is chosen for the user
 
 
@@ -116,6 +117,7 @@ class Setup:
 def prepare(analysis: Analysis) -> Setup:
     spec = analysis.prescription.lens
     _check_size(spec, spec.sensor.pixels or (framing.LEAST_PIXELS,) * 2)
+    _check_openings(analysis)
     lens, mains = _lit(analysis)
     needs = [framing.needs(lens, beam) for beam in mains]
     if max(one.nearness for one in needs) > 1 / (2 * np.pi * TOO_NEAR):
@@ -160,6 +162,16 @@ def _lit(analysis: Analysis) -> tuple[PlacedLens, Sequence[SurveyedBeam]]:
         if analysis.unshadowed or not (has_shadow and (as_wave := analysis.with_edge_waves())):
             raise
     return _lit(replace(as_wave, unshadowed=True))
+
+
+def _check_openings(analysis: Analysis) -> None:
+    prescription, spec = analysis.prescription, analysis.prescription.lens
+    if not analysis.chiefs.beam_radius < BOUNDLESS * prescription.size:
+        problem = "nothing bounds the beam: every opening lies at the object or at an image of it, or is met edge-on"
+        raise spec.error(("surfaces", spec.stop), problem)
+    for number, opening in enumerate(prescription.openings):
+        if opening.shaped_shadows and opening.rims and opening.is_covered:
+            raise spec.error(("surfaces", number, "obscurations"), "they cover the whole opening", NoLight)
 
 
 def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:

@@ -26,6 +26,7 @@ FIRST_STEP, FIRST_STEP_IF_LONG, LATER_STEP = 1.25, 1.12, 1.45
 LONG_RADIANS, LONG_OVER_DETAIL = 200, 10
 # Random rays at the first level: at least so many, and so many times as many as Gauss points would be.
 LEAST_RANDOM_RAYS, RANDOM_OVER_GAUSS = 4e4, 16
+HOPELESS_RAYS = 1e15
 RIM_NOISE = 1.5  # × rays^−¾ is the PSF's standard error from the cells that a round rim cuts
 
 
@@ -178,6 +179,10 @@ def check_rays(lens: PlacedLens, sampling: Sampling) -> None:
     if lens.spec.solver.density:
         problem = f"this takes {sampling.rays:,} rays a PSF; the limit is {limits.RAYS:,}"
         raise lens.spec.error(("solver", "density"), problem)
+    if sampling.rays > HOPELESS_RAYS:
+        raise lens.spec.error(
+            ("surfaces",), "no number of rays can sample this beam, as when it meets a surface edge-on"
+        )
     need = f"this window needs {sampling.rays:,} rays a PSF; the limit is {limits.REFINED_RAYS:,}"
     remedy = "Make the window smaller, bring the sensor nearer focus, stop grazing rays with `r`"
     if len(sampling.psf.beams) > 1:

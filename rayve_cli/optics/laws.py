@@ -65,3 +65,11 @@ def to_far_field(maths: Maths, point: Array, direction: Array, f: Array) -> tupl
 def slope_of(maths: Maths, direction: Array) -> Array:
     """The direction, scaled to a z of ±1. A thin lens adds to this in proportion to the ray's height."""
     return direction / maths.maximum(maths.abs(direction[2]), 1e-9)
+
+
+def unrefracted(maths: Maths, slope: Array, index_ratio: Array) -> Array:
+    """The factor that gives a slope behind a plane, where n·tan θ is conserved, from the one that Snell's law gives.
+
+    `slope` has a z of ±1; `index_ratio` is the index behind the plane over that before it.
+    """
+    return 1 / maths.root(1 + (maths.dot(slope, slope) - 1) * (1 - index_ratio * index_ratio))

@@ -159,6 +159,12 @@ class Opening:
         widths = (rim.half_widths.min() - np.hypot(*(rim.center - self.center)) for rim in self.rims)
         return float(max(min(widths), 1e-3 * self.radius))
 
+    @property
+    def is_covered(self) -> bool:
+        """Whether one shadow holds all of its smallest rim."""
+        x, y = self._smallest.polygons(64)[0].T
+        return any(not shadow.hole and (shadow.margin(x, y) <= 0).all() for shadow in self.shadows)
+
     def passes(self, x: np.ndarray, y: np.ndarray, slack: float = 0.0) -> np.ndarray:
         margins = [*(rim.margin(x, y) for rim in self.rims), *(-shadow.margin(x, y) for shadow in self.shadows)]
         return np.asarray(np.max([np.full(np.shape(x), -1.0), *margins], axis=0) <= slack)

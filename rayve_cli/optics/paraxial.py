@@ -5,7 +5,6 @@ decentres and coordinate breaks do not enter. The engine decides nothing by this
 """
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -19,15 +18,13 @@ FAR = 1e6  # mm; stands in for infinity
 IN_CONTACT = 1e-9  # mm
 # A telecentric stop lies so many times the object's size away. Nearer, the chief rays lean; farther, rounding shows.
 TELECENTRIC = 1e5
+FROM_CONTACT = 1e3  # mm; so far that all the points of such an object are about equally bright
 
 
 def launch_offset(lens: Lens) -> float:
-    """The z at which the light has amplitude 1: the first vertex's, or the next one's if the object lies there."""
+    """The z at which the light has amplitude 1: the first vertex's, unless the object lies there."""
     depths = [-z for *_, z in lens.source.points] if lens.source.points else [lens.source.depth]
-    if min(map(abs, depths)) > IN_CONTACT:
-        return 0.0
-    vertices = accumulate(surface.d_next for surface in lens.surfaces)
-    return next((abs(z) for z in vertices if abs(z) > IN_CONTACT), 1.0)
+    return 0.0 if min(map(abs, depths)) > IN_CONTACT else FROM_CONTACT
 
 
 def stop_offset(lens: Lens) -> float:

@@ -86,6 +86,7 @@ def trace_smooth(
             intact = intact & escapes
         if surface.thin_power:
             slope = laws.slope_of(HOST, bent)
+            slope[:2] *= laws.unrefracted(HOST, slope, after / before)
             lens_slopes[number] = slope[:2]
             slope[:2] -= point[:2] * (surface.thin_power / after)
             bent = slope / np.sqrt(HOST.dot(slope, slope))

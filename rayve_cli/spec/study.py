@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -129,6 +130,7 @@ def _quantity(value: Any, key: Key) -> float:
 def _points(study: Study, lens: Lens) -> Points:
     axes: dict[str, int] = {}
     columns: list[Column] = []
+    added: list[Key] = []
     for number, entry in enumerate(study.vary):
         try:
             parts = [part.partition("=")[::2] for part in entry.split(";")] if isinstance(entry, str) else entry.items()
@@ -137,6 +139,7 @@ def _points(study: Study, lens: Lens) -> Points:
                 raise ValueError("paths that move together need the same number of values")
             name = "draw" if found[0][2] else ".".join(map(str, found[0][0]))
             axes[name] = len(found[0][1])
+            added += [key for (path, _), (key, _, _) in zip(parts, found) if path.strip().endswith("+")]
             for key, values, _ in found:
                 if any(key[: len(other.key)] == other.key[: len(key)] for other in columns):
                     raise ValueError("this path is varied twice")
@@ -147,6 +150,11 @@ def _points(study: Study, lens: Lens) -> Points:
             raise study.error(
                 ("vary",), f"{count:,} points on {len(axes)} axes; the limits are {limits.SWEEP_POINTS:,} and 16"
             )
+    if any(column.key == ("configuration",) for column in columns):
+        for key, other in product(added, lens.reading.configurations.undoing):
+            if key[: len(other)] == other:
+                problem = f"{'.'.join(map(str, key))} differs between the configurations, so += has no one start"
+                raise study.error(("vary",), f"{problem}; sweep each on its own, with --set configuration=N")
     return Points(axes, columns)
 
 

@@ -18,6 +18,7 @@ from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.studies.sensor_units import SensorUnits
 
 TOUCHING = 1e-6  # mm by which surfaces may cross, as prescriptions are rounded
+BEHIND = 1.0  # mm; a dummy surface may step back a little
 LEAST_PERIOD, LEAST_PIXEL = 4, 2  # wavelengths; thin-element and ray optics end about there
 
 
@@ -75,7 +76,17 @@ def warnings_of(lens: Lens) -> list[str]:
 def lens_warnings(analysis: Analysis, within_beam: bool = True) -> list[str]:
     """Those that every command gives. Surfaces may cross outside the beam, to no effect on the light."""
     of_shape = _crossings(analysis, within_beam) + list(filter(None, [analysis.prescription.pupil_warning]))
+    of_shape += _sensor_behind(analysis)
     return of_shape + _stretched_maps(analysis.prescription.lens) + _fine_features(analysis)
+
+
+def _sensor_behind(analysis: Analysis) -> list[str]:
+    lens, axial = analysis.prescription.given, analysis.chiefs.axial
+    if not any(surface.mirror for surface in lens.surfaces) or lens.sensor.focus or not axial.intact[0]:
+        return []
+    if (analysis.prescription.arrangement.sensor.origin - axial.point[0]) @ axial.direction[0] > -BEHIND:
+        return []
+    return ["the light leaves away from the sensor; gaps are negative after an odd number of mirrors"]
 
 
 def _stretched_maps(lens: Lens) -> list[str]:

@@ -22,6 +22,7 @@ FLAT = 0.01  # a top that varies by less than this across the window
 SHARP_WIDTH = 100  # samples; between sharp edges, a width is known only to one of them
 CLOSE_UP = 33  # points a side, round a peak that the grid does not resolve
 CLOSE_UP_PAIRS = 5e8  # of ray and point: a second's work
+BEYOND_WINDOW = 1.05  # the encircled energy ends at this many times the radius at which its circle leaves the window
 EVEN = 0.03  # an undersampled PSF is still summed well if every other row and column give the same within this
 
 
@@ -85,7 +86,7 @@ def _flare(spot: SurveyedBeam | None, half_sizes: np.ndarray) -> tuple[np.ndarra
         return np.empty((2, 0)), np.empty(0)
     landings, power = spot.dense_spot()
     is_outside = (np.abs(landings) > half_sizes[:, None]).any(0)
-    return landings[:, is_outside], power[is_outside] / power.sum()
+    return landings[:, is_outside], power[is_outside] / (power.sum() or 1)
 
 
 def _spread(
@@ -119,8 +120,10 @@ def _spread(
     is_broad = figures["rms_radius"] > 4 * pitch and np.ptp(quarters) < EVEN * np.mean(quarters)
     if not (is_resolved or is_broad):
         figures = dict.fromkeys(figures, np.nan)
+    radii = axes["radius"] / pitch
+    is_inside = radii <= encircled.room * BEYOND_WINDOW
     curves = {
-        "encircled_energy": np.interp(axes["radius"] / pitch, encircled.radii, encircled.curve),
+        "encircled_energy": np.where(is_inside, np.interp(radii, encircled.radii, encircled.curve), np.nan),
         "mtf": np.array([mtf_x, mtf_y]),
     }
     return figures, curves

@@ -51,7 +51,7 @@ def cut(setup: Setup, fields: list[int]) -> Section:
     mirrors = [number for number in solid if lens.surfaces[number].mirror]
     return Section(
         axes=(_name(view.axes[0]), _name(view.axes[1])),
-        bodies=[_body(lines[a], lines[b]) for a, b in pairwise(solid) if prescription.media[b] != "air"],
+        bodies=[_body(lines[a], lines[b]) for a, b in pairwise(solid) if prescription.media[b] not in ("air", 1.0)],
         outlines=[lines[n] for n in solid if n not in irises + mirrors] + [line for mesh in meshes for line in mesh],
         mirrors=[line for n in mirrors for line in _runs(lines[n], ~profiles[n].is_dark)],
         diffractive=[lines[number] for number in solid if lens.surfaces[number].patterns],

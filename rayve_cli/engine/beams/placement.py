@@ -71,6 +71,9 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
     if missing.any() and abs(sensor.z @ placement.exit_pupils.normal[0]) > ALONG_BEAM:
         shifts = _middles_of_light(PlacedLens(compiled, placement, scene), centers.shape[1])
         centers = np.where(missing, surface.above(shifts).reshape(centers.shape), centers)
+    if surface.shape and (np.hypot(*sensor.local(centers)[..., :2].T) >= surface.shape.conic_reach).any():
+        problem = f"a window lies beyond the end of this curved image, {surface.shape.conic_reach:g} mm off its axis"
+        raise compiled.spec.error(("sensor", "roc"), problem)
     axes = surface.tangent_axes(centers.reshape(-1, 3)).reshape(*centers.shape, 3)
     placement = replace(
         placement, centers=np.broadcast_to(centers, (*psfs, 3)), window_axes=np.broadcast_to(axes, (*psfs, 3, 3))

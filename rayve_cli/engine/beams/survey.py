@@ -146,6 +146,9 @@ def survey(lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline
 def _points(outline: Outline, walks: bool) -> LaunchPoints:
     step = 2 * np.pi / SPOKES
     points = polar(outline, np.arange(SPOKES) * step, np.full(SPOKES, step), RINGS, RING_WEIGHTS)
+    # So few spokes miss a square's area by 1.5%.
+    true_area = np.pi * np.mean(outline.outer**2 - outline.inner**2)
+    points = replace(points, area=points.area * (true_area / (points.area.sum() or 1)))
     if outline.border:  # so few rays cannot find its shadows, and are dimmed alike instead
         return replace(points, area=points.area * outline.border.share, rim=np.full(len(points), UNSTOPPED))
     if not walks:

@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from rayve_cli.spec.surfaces.mesh import Mesh
 # Of the tolerance: the faintest amplitude that is listed. Even focused in the window, a route this faint changes the
 # PSF by a tenth of the tolerance.
 FAINTEST = 1 / 30
+SAME_FACE = 1e-4  # mm between two vertices
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,21 @@ def list_routes(analysis: Analysis, microns: float, rows: np.ndarray, expansions
         return RouteList(main)
     reflects = np.zeros(len(rows))
     if lists_ghosts:
+        _refuse_double_passes(analysis)
         reflects = reflectivities(analysis.prescription, analysis.chiefs, microns, rows)
     found, unlisted = _strongest_first(lens, rows[:, STEP["counts_as_hit"]].astype(int), spectra, reflects)
     found.pop(main, None)
     return RouteList(main, tuple(found), tuple(found.values()), unlisted)
+
+
+def _refuse_double_passes(analysis: Analysis) -> None:
+    """A face that is listed twice also reflects light from the first pass straight into the second."""
+    lens, poses = analysis.prescription.lens, analysis.prescription.arrangement.surfaces
+    for first, second in combinations(lens.interfaces, 2):
+        is_folded = any(surface.mirror for surface in lens.surfaces[first:second])
+        if is_folded and np.allclose(poses[first].origin, poses[second].origin, rtol=0, atol=SAME_FACE):
+            problem = f"ghosts are not followed where light passes a face twice, as at surfaces {first} and {second}"
+            raise lens.error(("solver", "bounces"), f"{problem}; a thin plate on a mirror can be its `coating`")
 
 
 def _strongest_first(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import drjit as dr
 
-from rayve_cli.engine.device.arrays import DEVICE, Phasor, SingleVector, Vector, choose
+from rayve_cli.engine.device.arrays import DEVICE, Phasor, Real, SingleVector, Vector, choose
 from rayve_cli.engine.physics import patterns
 from rayve_cli.engine.physics.layout import StepFeatures
 from rayve_cli.engine.physics.rays import Frame, Ray, across, lose, turned
@@ -49,16 +49,26 @@ def _diffract(ray: Ray, normals: list[Vector], frame: Frame, row: Row, features:
 
 
 def _thin_lens(ray: Ray, frame: Frame, row: Row) -> Ray:
-    """Images the plane at 1/`conjugate` before it without aberration, at any aperture and field."""
-    directions, delays = [], []
+    """Images the plane at 1/`conjugate` before it without aberration, at any aperture and field.
+
+    The ray has already been refracted into the medium behind the lens. That is undone, for it would aberrate.
+    """
+    index, directions, delays = ray.medium.index, [], []
+    earlier_index = row["n_before"] + row["n_after"] - index  # whichever way a ghost goes
+    ratio = index / earlier_index
     for point, direction in zip(ray.points, ray.directions):
-        place = frame.local(point) * Vector(1, 1, 0)
-        incoming = laws.slope_of(DEVICE, frame.inward(direction))
-        outgoing = incoming - place * (row["thin_power"] / ray.medium.index)
+        place, refracted = frame.local(point) * Vector(1, 1, 0), laws.slope_of(DEVICE, frame.inward(direction))
+        incoming = _steeper(refracted, laws.unrefracted(DEVICE, refracted, ratio))
+        outgoing = incoming - place * (row["thin_power"] / index)
         central = incoming - place * row["conjugate"]  # the ray from the same object point through the vertex
         directions.append(frame.outward(dr.normalize(outgoing)))
-        delays.append(_longer(place, outgoing, central) - _longer(place, incoming, central))
-    return replace(ray, directions=directions, path=ray.path + ray.medium.index * delays[0])
+        before = earlier_index * _longer(place, _steeper(incoming, ratio), _steeper(central, ratio))
+        delays.append(index * _longer(place, outgoing, central) - before)
+    return replace(ray, directions=directions, path=ray.path + delays[0])
+
+
+def _steeper(slope: Vector, factor: Real) -> Vector:
+    return Vector(slope.x * factor, slope.y * factor, slope.z)
 
 
 def _to_far_field(ray: Ray, frame: Frame, row: Row) -> Ray:

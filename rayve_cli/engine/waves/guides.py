@@ -100,9 +100,12 @@ class GuideRays:
         return Smooth.fit(places, hits.local)
 
     def coincide(self, first: int, second: int) -> bool:
+        """Whether the light goes no way between two surfaces. With a mirror between, it is not enough that they meet."""
         valid = self._valid[:, second - self.first]
-        apart = self._on(self._hits, first).point[valid] - self._on(self._hits, second).point[valid]
-        return bool(np.abs(apart).max(initial=0) < 1e-9)
+        one, other = self._on(self._hits, first), self._on(self._hits, second)
+        apart = np.column_stack([one.point - other.point, one.path - other.path])[valid]
+        is_folded = any(surface.mirror for surface in self.lens.spec.surfaces[first + 1 : second])
+        return bool(np.abs(apart[:, : 4 if is_folded else 3]).max(initial=0) < 1e-9)
 
     def reaches(self, surface: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         column, row = (np.rint((np.clip(part, -1, 1) + 1) * (SIDE - 1) / 2).astype(int) for part in (x, y))

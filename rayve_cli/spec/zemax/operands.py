@@ -71,6 +71,8 @@ def _apply(file: ZemaxFile, word: str, row: Block) -> None:
         system.put("PWAV", 0, value)
     elif word == "APDF":
         system.put("GFAC", 0, value)
+    elif word in _OF_SURFACE and index not in file.by_number:
+        raise row.refuse(word, f"{word} names surface {index}, and there is none")
     elif index not in file.by_number or not _apply_to_surface(file.by_number[index], word, value, row):
         raise row.refuse(word, f"the operand {word} is not supported, so only the configuration that was open is")
 

@@ -150,7 +150,18 @@ def _screen(model: str, keys: Keys, order: float) -> Keys:
     """Zemax traces one order with all the light, which is the `ideal` profile."""
     if not keys:
         return {}
+    if order != round(order):
+        keys, order = keys | _scaled(keys, order), 1
     return {"phase": {"model": model, **keys, "profile": "ideal", "orders": [order]}}
+
+
+def _scaled(keys: Keys, factor: float) -> Keys:
+    """What makes a screen's phase so many times as large."""
+    if "period" in keys:
+        return {"period": keys["period"] / abs(factor), "azimuth": keys["azimuth"] * math.copysign(1, factor)}
+    if "terms" in keys:
+        return {"terms": [[i, j, factor * term] for i, j, term in keys["terms"]]}
+    return {"coefficients": [factor * term for term in keys["coefficients"]]}
 
 
 def _zernike_phase(block: Block, mm: float) -> Keys:

@@ -42,14 +42,18 @@ class _Entry:
         (curvature, k), gap = self.conic, "INFINITY" if math.isinf(self.gap) else repr(float(self.gap))
         return [
             f"TYPE {self.shape.kind}",
-            f"CURV {curvature!r} 0 0 0 0",
-            *(f"PARM {number} {value!r}" for number, value in self.shape.parameters.items()),
-            *(f"XDAT {number} {value!r} 0 0 1 0 0" for number, value in enumerate(self.shape.extra, 1)),
+            f"CURV {_number(curvature)} 0 0 0 0",
+            *(f"PARM {number} {_number(value)}" for number, value in self.shape.parameters.items()),
+            *(f"XDAT {number} {_number(value)} 0 0 1 0 0" for number, value in enumerate(self.shape.extra, 1)),
             f"DISZ {gap}",
             *self.glass,
-            *[f"CONI {k!r}"] * bool(k),
+            *[f"CONI {_number(k)}"] * bool(k),
             *self.others,
         ]
+
+
+def _number(value: float) -> str:
+    return str(value) if isinstance(value, int) else repr(float(value))
 
 
 def _break(shift: list[float], rotate: list[float], rotate_first: bool = False) -> _Entry:

@@ -67,7 +67,8 @@ def score(job: Job, lens: Lens, start: Score | None) -> Score:
     figures["strehl"] = np.mean(
         [true_peak(one, intensity(one), camera.chirp).value for one in each] / seen.ideal_peak.ravel()
     )
-    figures["window_fraction"] = np.mean(seen.fine_psf.sum((2, 3)) * camera.grid.x.pitch**2 / seen.whole)
+    pitch = camera.grid.x.pitch * camera.units.per_mm
+    figures["window_fraction"] = np.mean(seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole)
     figures["throughput"] = seen.throughput.mean()
     powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
     for component in {loss.component for loss in job.losses if isinstance(loss, Match)} - {"psf"}:

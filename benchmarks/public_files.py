@@ -8,6 +8,8 @@ from measure import ROOT, rayve, row
 
 def prescriptions() -> None:
     for path in sorted((ROOT.parent / "shared" / "lens-files").glob("*/*")):
+        if path.suffix.lower() not in (".zmx", ".json", ".yaml"):
+            continue
         run = rayve("simulate", path, "--json", may_fail=True)
         if run.status:
             print(f"{path.name}: refused: {run.errors.split(': ', 2)[-1].strip()}")

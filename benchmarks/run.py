@@ -1,6 +1,6 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
+The groups are speed, peers, real, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
 work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
@@ -11,6 +11,7 @@ import tempfile
 import against_peers
 import designs
 import public_files
+import real_lenses
 import speed
 import stated_error
 import written_files
@@ -19,6 +20,7 @@ from measure import missed
 GROUPS = {
     "speed": speed.ALL,
     "peers": against_peers.ALL + written_files.ALL,
+    "real": real_lenses.ALL,
     "jobs": designs.ALL,
     "files": public_files.ALL,
     "errors": stated_error.ALL,

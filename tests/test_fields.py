@@ -164,6 +164,39 @@ def test_fast_sum_agrees_with_the_direct_one_to_a_tenth_of_the_tolerance(name):
     assert error(fast.psf, direct.psf) < 1e-4
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_fast_sum_holds_at_any_aperture_and_for_windows_of_any_shape(load, seed):
+    random = np.random.default_rng(seed)
+    aperture, focal_length = 0.95 - 0.11 * seed, 10 ** random.uniform(-0.7, 0.5)
+    gap = focal_length + random.uniform(-1e-3, 1e-3) / aperture**2
+    surface = {"type": "ThinLens", "f": focal_length, "r": focal_length * np.tan(np.arcsin(aperture)), "d_next": gap}
+    source = {"angles": [[random.uniform(0, 8), random.uniform(0, 360)]], "polarization": ["x", "circular"][seed % 2]}
+    sensor = {"pixels": random.integers(1, 70, 2).tolist(), "pitch": random.uniform(5e-5, 3e-4) / aperture}
+    data = {"surfaces": [surface], "source": source, "sensor": sensor}
+    fast, direct = (rayve_cli.simulate(load(data, f"solver.sum={way}")) for way in ("fast", "direct"))
+    assert 0 < error(fast.E, direct.E) < 1e-4
+
+
+def test_tiles_that_do_not_fit_in_memory_together_take_turns(monkeypatch):
+    from rayve_cli.engine.sums.fast import plan, planner
+
+    settings = ("singlet", "sensor={pixels: 12, pitch: 0.004}", "solver.density=0.4")
+    whole = simulated(*settings, "solver.sum=fast")
+    monkeypatch.setattr(planner, "TILINGS", (3,))
+    monkeypatch.setattr(plan, "CELLS_AT_ONCE", 1)
+    assert 0 < error(simulated(*settings, "solver.sum=fast").E, whole.E) < 1e-4
+
+
+def test_faint_orders_that_graze_are_counted_in_the_error_and_not_traced(load):
+    grating = {"model": "grating", "period": 0.02, "levels": 16, "rounding": "nearest"}
+    surfaces = [{"type": "ThinLens", "r": 1, "f": 5, "d_next": 2}, {"type": "Plane", "phase": grating, "d_next": 3}]
+    data = {"surfaces": surfaces, "source": {"wavelengths": 0.587}, "sensor": {"pixels": 32, "pitch": 0.001}}
+    result = rayve_cli.simulate(load(data))
+    named = rayve_cli.simulate(load(data, f"surfaces.1.phase.orders={list(range(-6, 9))}"))
+    assert result.metrics["rays"] < 1e6
+    assert error(result.psf, named.psf) < result.metrics["error_estimate"] < 1e-3
+
+
 DENSE = {
     "vignetted": ("source.angles=[[3,30]]", "surfaces.0.r_inner=0.1", "surfaces.2.r=0.47"),
     "all currents": ("solver.currents=all", "source.polarization=circular"),

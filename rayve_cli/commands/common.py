@@ -3,9 +3,8 @@
 import json
 import math
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from collections.abc import Iterable, Sequence
+from contextlib import redirect_stdout
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -79,37 +78,3 @@ def print_facts(facts: dict[str, Any]) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
         print(f"{name:<{width}}  {value}")
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[..., None]]:
-    """Gives `report(fraction, note="")`. A bar appears after a second; a log gets a line every ten."""
-    start = last = time.monotonic()
-    with ExitStack() as stack:
-        stack.enter_context(redirect_stdout(sys.stderr))
-        bar: Any = None
-        origin: tuple[float, float] | None = None
-
-        def report(fraction: float, note: str = "") -> None:
-            nonlocal bar, last, origin
-            now = time.monotonic()
-            origin = origin or (now, fraction)  # the set-up before the first report says nothing of the pace
-            if not sys.stderr.isatty():
-                if now - last > 10 and fraction > origin[1]:
-                    last, left = now, (now - origin[0]) * (1 - fraction) / (fraction - origin[1])
-                    print(f"{title}: {fraction:.0%} {note}".rstrip() + f", about {left:.0f} s left", file=sys.stderr)
-            elif now - start > 1:
-                bar = bar or stack.enter_context(_bar(title))
-                bar.update(bar.task_ids[0], completed=fraction, note=note)
-
-        yield report
-
-
-def _bar(title: str) -> Any:
-    from rich import progress
-    from rich.console import Console
-
-    columns = (*progress.Progress.get_default_columns(), progress.TextColumn("{task.fields[note]}", markup=False))
-    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-    bar.add_task(title, total=1, note="")
-    return bar

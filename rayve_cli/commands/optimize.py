@@ -5,6 +5,7 @@ import typer
 
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
+from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import RunError
 
 
@@ -31,7 +32,7 @@ def optimize(
     from rayve_cli.studies.optimize.run import run_job
 
     try:
-        with common.progress_bar("optimizing") as report:
+        with progress_bar("optimizing") as report:
             outcome = run_job(job, lens, run_folder, report, not no_plot)
     except KeyboardInterrupt:
         common.remark("stopped", ["add --resume to the same command to go on"])

@@ -6,6 +6,7 @@ import typer
 from rayve_cli import load_lens
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
+from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import InputError
 from rayve_cli.files import check_writable, is_among
 
@@ -37,7 +38,7 @@ def simulate(
     common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies import simulate as study
 
-    with common.progress_bar("simulating") as report:
+    with progress_bar("simulating") as report:
         setup = study.set_up(lens)
         result = study.finish(setup, report)
         if "output" in files:

@@ -6,6 +6,7 @@ import typer
 
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
+from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import InputError
 
 
@@ -51,7 +52,7 @@ def sweep(
     output = output or Path(path.stem + ".sweep.h5")
     connect = partial(executors.choose, workers, scheduler, device.value)
     try:
-        with common.progress_bar("sweeping") as report:
+        with progress_bar("sweeping") as report:
             summary = run_study(study, lens, points, output, connect, report, overwrite, not no_plot)
     except KeyboardInterrupt:
         common.remark("stopped", ["run the same command again to go on"])

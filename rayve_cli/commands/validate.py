@@ -8,6 +8,7 @@ import typer
 from rayve_cli import load_lens
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, Settings, number
+from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import InputError, RunError
 
 
@@ -98,7 +99,7 @@ def _run_suite(names: list[str], plots: Path | None, as_json: bool, device: Devi
     common.start_engine(device, needs_scene=not names or "bounces" in names)
     from rayve_cli.studies.suite.run import run_suite
 
-    with common.progress_bar("validating") as report:
+    with progress_bar("validating") as report:
         checks, seconds = run_suite(names, plots, report)
         gpu = gpu or (gpu_state() if backend.select() == "cuda" else None)
     _print_suite(checks, bug_report(gpu, checks, seconds) if gpu else None, as_json)

@@ -28,6 +28,7 @@ from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_strat
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
 from rayve_cli.optics import structure
 from rayve_cli.optics.structure import PatternKey
+from rayve_cli.progress import Progress
 from rayve_cli.spec.lens import Lens
 
 if TYPE_CHECKING:
@@ -73,7 +74,9 @@ class DifferentiableLens:
     """The windows, the level of refinement, the sum and the choice of rays or waves are settled from the start."""
 
     @engine_call
-    def __init__(self, start: Setup, windows: list[Window], free: frozenset[PatternKey], moves: bool) -> None:
+    def __init__(
+        self, start: Setup, windows: list[Window], free: frozenset[PatternKey], moves: bool, progress: Progress
+    ) -> None:
         """`free` names the maps that will change; `moves` says whether anything else will."""
         self._start = start = replace(start, psfs=list(start.psfs))  # every step comes back to each
         self._windows, self._free, self._moves = windows, free, moves
@@ -86,7 +89,7 @@ class DifferentiableLens:
             for psf in start.psfs:
                 wave_levels(start.lens, psf, windows[0])  # refuses a grid that is too large
         elif not start.spec.solver.density:
-            solved = list(solve(start, windows[0], is_quick=True))
+            solved = list(solve(start, windows[0], progress, is_quick=True))
             if as_wave := _for_its_edges(start, solved, windows[0], moves):
                 self._start, self._level = (
                     replace(as_wave, psfs=list(as_wave.psfs)),

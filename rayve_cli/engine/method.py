@@ -1,6 +1,6 @@
 """The method: aim, trace, currents, radiate, refine."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,19 +15,20 @@ from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import radiate
 from rayve_cli.engine.refinement import Refinement, Solved, is_affordable
 from rayve_cli.engine.sampling import check_rays, is_stratified, sample
-from rayve_cli.engine.tracing import RayCounter, TracedCurrents
+from rayve_cli.engine.sums.protocol import RayCounter
+from rayve_cli.engine.tracing import TracedCurrents, uncounted
 from rayve_cli.errors import InputError
+from rayve_cli.progress import Progress, unseen
 
 BATCH_PIXELS = 2**20  # of the PSFs that are refined together
 FIRST_TWO_LEVELS = 1.7  # times the rays of the second
 EDGES_WORTH_A_WAVE = 5e-3  # or the tolerance, if that is larger
 WAVE_RAYS = 4e6  # a guess, for the progress bar alone
-
-Progress = Callable[[float], None]  # told the fraction that is done
+EDGES = "following edges as waves"
 
 
 def solve_together(
-    lens: PlacedLens, psfs: list[PsfBeams], window: Window, count_rays: RayCounter | None
+    lens: PlacedLens, psfs: list[PsfBeams], window: Window, count_rays: RayCounter = uncounted
 ) -> list[Solved]:
     refinement = Refinement(lens, psfs, window)
     while beams := refinement.next_beams():  # aim rays at each beam's outline
@@ -37,7 +38,7 @@ def solve_together(
     return refinement.solved
 
 
-def solve(setup: Setup, window: Window, progress: Progress | None = None, is_quick: bool = False) -> Iterator[Solved]:
+def solve(setup: Setup, window: Window, progress: Progress = unseen, is_quick: bool = False) -> Iterator[Solved]:
     """Every PSF in turn. Refinement takes an unknown time, so `progress` is an estimate.
 
     If `is_quick`, the model stays as it was set up, whatever it leaves out.
@@ -54,11 +55,16 @@ def solve(setup: Setup, window: Window, progress: Progress | None = None, is_qui
         for batch, rays in zip(pages(page, at_once), pages(expected, at_once)):
             counter = _counter(progress, done / len(psfs), (done + len(batch)) / len(psfs), rays)
             as_set_up = with_omissions(solve_together(lens, batch, window, counter), window)
+            progress((done + len(batch)) / len(psfs))
             for number, solved in enumerate(as_set_up, done):
                 if (solved.psf.main.outline.limiters < 0).any() and setup.interface:
                     yield _with_evanescent_light(setup.interface, number, solved, window, is_quick)
+                elif is_quick or not _edges_cost_much(solved):
+                    yield solved
                 else:
-                    yield solved if is_quick else with_edge_waves(setup, number, solved, window)
+                    progress(number / len(psfs), stage=EDGES)
+                    yield with_edge_waves(setup, number, solved, window)
+                    progress((number + 1) / len(psfs), stage=EDGES)
             done += len(batch)
 
 
@@ -70,17 +76,21 @@ def _with_evanescent_light(interface: Interface, number: int, solved: Solved, wi
     return replace(again, omissions=(*again.omissions, with_it))
 
 
+def _edges_cost_much(solved: Solved) -> bool:
+    return not solved.followed and edge_cost(solved) > max(EDGES_WORTH_A_WAVE, solved.lens.spec.solver.tolerance)
+
+
 def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -> Solved:
     """Again as a wave, if the edges cost too much as rays and that can be afforded."""
-    cost = edge_cost(solved)
-    if solved.followed or cost <= max(EDGES_WORTH_A_WAVE, setup.spec.solver.tolerance):
+    if not _edges_cost_much(solved):
         return solved
+    cost = edge_cost(solved)
     try:
         if not (as_wave := setup.with_edge_waves) or not is_affordable(
             as_wave.lens, as_wave.psfs[number], window, cost
         ):
             return solved
-        (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window, None), window)
+        (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window), window)
     except InputError:  # the wave is refused
         edges, *others = solved.omissions
         remedy = "their waves cannot be followed through this lens; a smaller window or coarser patterns may help"
@@ -97,14 +107,14 @@ def _expected_rays(lens: PlacedLens, psf: PsfBeams, window: Window) -> float:
     return first.rays * (1 if is_stratified(lens) else FIRST_TWO_LEVELS)
 
 
-def _counter(progress: Progress | None, start: float, end: float, expected: Sequence[float]) -> RayCounter:
+def _counter(progress: Progress, start: float, end: float, expected: Sequence[float]) -> RayCounter:
     """Goes from `start` towards `end`, more slowly if there are more rays than expected."""
     share = 0.0
+    progress(start)
 
-    def count(rays: int) -> None:
+    def count(rays: float) -> None:
         nonlocal share
         share += min(rays / sum(expected), (1 - share) / 2)
-        if progress:
-            progress(start + share * (end - start))
+        progress(start + share * (end - start))
 
     return count

@@ -78,9 +78,12 @@ def _sum_somehow(
 
 
 def _sum(currents: TracedCurrents, group: LaunchGroup, size: int) -> tuple[np.ndarray, np.ndarray]:
-    total = group.new_sum()
-    budgets = currents.add_to(total, group, size)
-    return total.fields(), budgets
+    fields = None
+    for total in group.new_sums(currents.count_rays):
+        budgets = currents.add_to(total, group, size)
+        fields = total.fields() if fields is None else fields + total.fields()
+    assert fields is not None
+    return fields, budgets
 
 
 def radiate_back(

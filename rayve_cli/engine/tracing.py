@@ -1,6 +1,6 @@
 """From the rays of some beams to their currents, a chunk at a time; and the same again in reverse."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import drjit as dr
@@ -14,11 +14,13 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import HostTables, PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.sums.groups import LaunchGroup
-from rayve_cli.engine.sums.protocol import RadiationSum, SumAdjoint
+from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint
 
 SPECIALIZED = 2**21  # rays that are worth a kernel of their own; fewer share the survey's
 
-RayCounter = Callable[[int], None]  # told of each chunk's number of rays
+
+def uncounted(rays: float) -> None:
+    """A `RayCounter`."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class TracedCurrents:
 
     lens: PlacedLens
     beams: Sequence[SampledBeam]
-    count_rays: RayCounter | None = None
+    count_rays: RayCounter = uncounted
 
     def add_to(self, total: RadiationSum, group: LaunchGroup, size: int) -> np.ndarray:
         """Those of one group, in chunks of `size` rays. Gives its beams' budgets, [beam, BUDGET]."""
@@ -45,8 +47,6 @@ class TracedCurrents:
             dr.sync_thread()  # the host prepares one chunk ahead, and no further
             emitted, budgets, _ = shoot(tables, chunk.rays, budgets, lens.scene)
             total.add(emitted, chunk)
-            if self.count_rays:
-                self.count_rays(chunk.count)
         return np.asarray(budgets.numpy().reshape(-1, BUDGET.width)[: len(keys)])
 
 

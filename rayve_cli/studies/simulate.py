@@ -1,6 +1,5 @@
 """From a lens to its result."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.omission import model_error
 from rayve_cli.optics.polarization import analyzed, intensity
 from rayve_cli.optics.structure import PatternKey
+from rayve_cli.progress import Progress, unseen
 from rayve_cli.results import metrics
 from rayve_cli.results.result import Result
 from rayve_cli.results.spread import CURVE_POINTS
@@ -25,10 +25,8 @@ from rayve_cli.studies.figures import Measured, measure
 from rayve_cli.studies.remarks import Remarks, largest_cause
 from rayve_cli.studies.sensor_units import SensorUnits
 
-Progress = Callable[[float], None]  # told the fraction that is done
 
-
-def run(lens: Lens, progress: Progress | None = None) -> Result:
+def run(lens: Lens, progress: Progress = unseen) -> Result:
     if lens.needs_scene and backend.scene_needs_cpu():
         return backend.on_cpu(f"{__name__}:run", lens)
     return finish(set_up(lens), progress)
@@ -43,7 +41,7 @@ def set_up(lens: Lens, free: frozenset[PatternKey] = frozenset(), arrangement: A
 
 
 @engine.engine_call
-def finish(setup: Setup, progress: Progress | None = None) -> Result:
+def finish(setup: Setup, progress: Progress = unseen) -> Result:
     camera = Camera.of(setup)
     result, remarks = _empty_result(setup, camera), Remarks(setup)
     for number, solved in enumerate(engine.solve(setup, camera.grid, progress)):

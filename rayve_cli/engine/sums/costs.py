@@ -1,5 +1,6 @@
 """Rough seconds for the parts of the sums, fitted on two CPU cores. Only their comparison matters."""
 
+TRACING_RAY = 5e-7
 PAIR = 2e-9  # of the direct sum: for each pair of current and pixel, and as much again for each state
 
 # The fast sum's.

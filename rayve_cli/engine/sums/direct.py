@@ -24,7 +24,7 @@ from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.currents import PLACE_PARTS, Currents, Dipoles, flat
 from rayve_cli.engine.physics.dipole_field import falloff, radiated, sight
 from rayve_cli.engine.physics.layout import MOMENT_PARTS, MomentParts
-from rayve_cli.engine.sums.protocol import Emitted
+from rayve_cli.engine.sums.protocol import Emitted, RayCounter
 
 SEGMENT_RAYS = 512  # currents that one thread adds up in Float32
 SERVED = 4  # pixels that one thread serves with each current it fetches
@@ -85,7 +85,8 @@ def _adder(parts: MomentParts) -> Kernel:
 class DirectSum:
     """A `RadiationSum`."""
 
-    def __init__(self, window: Window, wavenumbers: np.ndarray, parts: MomentParts) -> None:
+    def __init__(self, window: Window, wavenumbers: np.ndarray, parts: MomentParts, count_rays: RayCounter) -> None:
+        self._count_rays = count_rays
         self._window, self._parts, self._beams = window, parts, len(wavenumbers)
         self._places, self._ks = _places(window), upload(wavenumbers, Single)
         self._sets = -(-window.size // SERVED)
@@ -103,7 +104,9 @@ class DirectSum:
             table = dr.empty(Single, dr.width(currents.dipoles.nearness) * (PLACE_PARTS + self._parts.width))
             table = _packer(self._parts)(currents.dipoles, table)
             for first in range(0, len(segments), at_once):
-                self._launch(table, segments[first : first + at_once])
+                some = segments[first : first + at_once]
+                self._launch(table, some)
+                self._count_rays(sum(end - start for _, start, end in some) / len(emitted))
 
     def _launch(self, table: Single, segments: list[tuple[int, int, int]]) -> None:
         if len(segments) * self._sets == 1:  # a launch of width 1 would compile anew

@@ -18,7 +18,7 @@ from rayve_cli.engine.sums.direct import DirectAdjoint, DirectSum
 from rayve_cli.engine.sums.fast.plan import FastPlan
 from rayve_cli.engine.sums.fast.planner import cheapest_plan
 from rayve_cli.engine.sums.fast.summation import FastAdjoint, FastSum
-from rayve_cli.engine.sums.protocol import RadiationSum, SumAdjoint
+from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint
 
 SUM_SHARE = 1 / 12  # of the tolerance, for the fast sum
 SLACK = 0.04  # by which the bounds that the survey rays find are widened
@@ -53,8 +53,13 @@ class LaunchGroup:
             return self.plan.seconds(self.current_count)
         return costs.direct_seconds(self.current_count, self.window.size, self.parts.states)
 
-    def new_sum(self) -> RadiationSum:
-        return FastSum(self.plan) if self.plan else DirectSum(self.window, self._wavenumbers, self.parts)
+    def new_sums(self, count_rays: RayCounter) -> Iterator[RadiationSum]:
+        """Each takes all the currents, and their fields add up. There are several where memory is short for one."""
+        if not self.plan:
+            yield DirectSum(self.window, self._wavenumbers, self.parts, count_rays)
+            return
+        for tiles in self.plan.rounds(self.current_count):
+            yield FastSum(self.plan, tiles, count_rays, self.current_count)
 
     def adjoint(self, of_fields: np.ndarray) -> SumAdjoint:
         if self.plan:

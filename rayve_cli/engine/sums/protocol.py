@@ -1,5 +1,6 @@
 """What the direct sum and the fast sum have in common."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -8,10 +9,11 @@ from rayve_cli.engine.beams.chunks import Chunk
 from rayve_cli.engine.physics.currents import Currents, Dipoles, PackedCurrents
 
 Emitted = list[Currents] | list[PackedCurrents]  # by one chunk of rays: one entry for each emission
+RayCounter = Callable[[float], None]  # told how many more rays' worth of the work is done
 
 
 class RadiationSum(Protocol):
-    """Used once: `add` every chunk, then take the `fields`."""
+    """Used once: `add` every chunk, then take the `fields`. It tells a `RayCounter` of all its rays in the end."""
 
     def add(self, emitted: Emitted, chunk: Chunk) -> None: ...
 

@@ -100,7 +100,7 @@ class GuideRays:
         return Smooth.fit(places, hits.local)
 
     def coincide(self, first: int, second: int) -> bool:
-        """Whether the light goes no way between two surfaces. With a mirror between, it is not enough that they meet."""
+        """Whether the light goes no way between two surfaces. With a mirror between, meeting is not enough."""
         valid = self._valid[:, second - self.first]
         one, other = self._on(self._hits, first), self._on(self._hits, second)
         apart = np.column_stack([one.point - other.point, one.path - other.path])[valid]

@@ -9,6 +9,7 @@ from rayve_cli.engine import api as engine
 from rayve_cli.engine.api import DifferentiableLens, ForwardPass
 from rayve_cli.errors import InputError
 from rayve_cli.optics import paraxial
+from rayve_cli.progress import Progress, unseen
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.job import Variable
 from rayve_cli.spec.lens import Lens
@@ -38,7 +39,14 @@ class LensModel:
     """From a vector of variables to what the losses look at, and back."""
 
     @engine.engine_call
-    def __init__(self, lens: Lens, variables: Sequence[Variable], fine: bool, units: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        lens: Lens,
+        variables: Sequence[Variable],
+        fine: bool,
+        units: np.ndarray | None = None,
+        progress: Progress = unseen,
+    ) -> None:
         """`units` are the slots' own, from an earlier run."""
         space = Space.of(lens, variables)
         start = set_up(space.base, free=space.free)
@@ -53,7 +61,7 @@ class LensModel:
         self.space = calibrated(space.changed(pins), start, units)
         self._of_lens = start.warnings
         self.camera = Camera.of(start, fine)
-        self._lens = DifferentiableLens(start, self.camera.windows, space.free, moves=bool(space.scalars))
+        self._lens = DifferentiableLens(start, self.camera.windows, space.free, bool(space.scalars), progress)
 
     @property
     def warnings(self) -> list[str]:

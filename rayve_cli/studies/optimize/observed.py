@@ -5,6 +5,7 @@ import numpy as np
 from rayve_cli.engine import api as engine
 from rayve_cli.engine.api import PowerBudget, Setup, Solved
 from rayve_cli.optics.polarization import analyzed, intensity
+from rayve_cli.progress import Progress, unseen
 from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.studies.camera import Camera
 
@@ -78,9 +79,9 @@ def observe_back(
 
 
 @engine.engine_call
-def observe_afresh(setup: Setup, camera: Camera) -> tuple[Observed, list[Solved]]:
+def observe_afresh(setup: Setup, camera: Camera, progress: Progress = unseen) -> tuple[Observed, list[Solved]]:
     """By refinement to the tolerance, as `simulate` does it."""
-    solved = list(engine.solve(setup, camera.grid))
+    solved = list(engine.solve(setup, camera.grid, progress))
     fields = [np.array([one.fields for one in solved])]
     if camera.nodes:
         fields.append(np.array([one.fields_on(camera.nodes) for one in solved]))

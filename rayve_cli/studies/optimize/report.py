@@ -13,6 +13,7 @@ from rayve_cli.optics.analysis import analyze
 from rayve_cli.optics.omission import model_error
 from rayve_cli.optics.polarization import intensity
 from rayve_cli.optics.structure import Treatment
+from rayve_cli.progress import Progress
 from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import PSFS, Dataset
 from rayve_cli.results.peak import true_peak
@@ -42,7 +43,7 @@ class Score:
     warnings: list[str]
 
 
-def _afresh(lens: Lens) -> tuple[Camera, Observed, list[Solved]]:
+def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Observed, list[Solved]]:
     """With other rays than the training's: another seed, and a third of the tolerance or 1.5 × the density."""
     solver = lens.solver
     finer: dict[Any, Any] = {
@@ -54,12 +55,12 @@ def _afresh(lens: Lens) -> tuple[Camera, Observed, list[Solved]]:
         finer["solver", "tolerance"] = max(solver.tolerance / 3, 1e-5)
     setup = set_up(lens.changed(finer))
     camera = Camera.of(setup)
-    seen, solved = observe_afresh(setup, camera)
+    seen, solved = observe_afresh(setup, camera, progress)
     return camera, seen, solved
 
 
-def score(job: Job, lens: Lens, start: Score | None) -> Score:
-    camera, seen, solved = _afresh(lens)
+def score(job: Job, lens: Lens, start: Score | None, progress: Progress) -> Score:
+    camera, seen, solved = _afresh(lens, progress)
     terms = Losses(job, lens, camera, start.seen if start else seen).terms(seen, seen.zeros())
     names = [f"loss {n}: {loss.type}" if len(terms) > 1 else "loss" for n, loss in enumerate(job.losses)]
     figures = {"loss": terms.sum()} | dict(zip(names, terms))
@@ -76,7 +77,7 @@ def score(job: Job, lens: Lens, start: Score | None) -> Score:
     untrained = None
     if job.report_angles:
         other = lens.changed({("source", "angles"): [list(pair) for pair in job.report_angles]})
-        elsewhere, untrained, _ = _afresh(other)
+        elsewhere, untrained, _ = _afresh(other, progress)
         losses = Losses(job, other, elsewhere, start.untrained if start and start.untrained else untrained)
         for (name, loss), (n, (polar, azimuth)) in product(zip(names, job.losses), enumerate(job.report_angles)):
             if isinstance(loss, PsfLoss) and not loss.angles:

@@ -1,11 +1,12 @@
 """Running a job: check it, descend with a checkpoint at every step, and score the lens that is written."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from rayve_cli.errors import InputError
+from rayve_cli.progress import Progress, unseen
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.load import read_lens
@@ -35,9 +36,10 @@ class RunOutcome:
 class Objective:
     """The job's loss as a function of the vector."""
 
-    def __init__(self, job: Job, lens: Lens, units: np.ndarray | None = None) -> None:
+    def __init__(self, job: Job, lens: Lens, units: np.ndarray | None = None, progress: Progress = unseen) -> None:
         self.job = job
-        self.model = model = LensModel(lens, job.variables, any(loss.needs_fine_grid for loss in job.losses), units)
+        is_fine = any(loss.needs_fine_grid for loss in job.losses)
+        self.model = model = LensModel(lens, job.variables, is_fine, units, progress)
         self.losses = Losses(job, lens, model.camera, model.forward(np.zeros(model.space.size)).seen)
 
     def __call__(self, vector: np.ndarray, with_gradient: bool = True) -> Point:
@@ -84,15 +86,15 @@ def is_finite(point: Point) -> bool:
     return bool(np.isfinite(point.loss) and np.isfinite(point.gradient).all())
 
 
-def run_job(job: Job, lens: Lens, folder: RunFolder, progress: Callable[[float, str], None], plots: bool) -> RunOutcome:
+def run_job(job: Job, lens: Lens, folder: RunFolder, progress: Progress, plots: bool) -> RunOutcome:
     saved = folder.saved
-    objective = Objective(job, lens, saved.get("units"))
+    objective = Objective(job, lens, saved.get("units"), partial(progress, stage="setting up"))
     space = objective.model.space
     if saved:
         here = Point(saved["vector"], float(saved["loss"][-1]), saved["terms"][-1], saved["gradient"])
     else:
         here = objective.checked_start()
-    before = reporting.score(job, space.base, None)
+    before = reporting.score(job, space.base, None, partial(progress, stage="scoring the start"))
     state: State = {name.removeprefix("state_"): part for name, part in saved.items() if name.startswith("state_")}
     losses, terms = saved.get("loss", np.array([here.loss])).tolist(), list(saved.get("terms", [here.terms]))
     best, stepper, failure = saved.get("best", here.vector), Stepper(job.optimizer, space, objective), None
@@ -124,11 +126,14 @@ def run_job(job: Job, lens: Lens, folder: RunFolder, progress: Callable[[float, 
         losses.append(here.loss)
         terms.append(here.terms)
 
+    progress(1)
     write_lens(space.lens(best), folder.path / "lens.yaml")
     outcome = RunOutcome(losses, failure=failure)
     outcome.variables = {slot.name: (slot.value(0 * best), slot.value(best)) for slot in space.scalars}
     try:
-        after = reporting.score(job, read_lens(folder.path / "lens.yaml"), before)
+        after = reporting.score(
+            job, read_lens(folder.path / "lens.yaml"), before, partial(progress, stage="scoring the design")
+        )
     except InputError as error:
         after, outcome.failure = None, failure or f"the lens that was written cannot be simulated.\n{error}"
     if after:

@@ -57,6 +57,7 @@ def run_study(
         left, warnings = np.flatnonzero(store.read("status") != storage.DONE), dict[str, str]()
         window = _window(lens, points, about["window"])
         items = ((number, (loaded.changes(number) | window, store.wanted)) for number in map(int, left))
+        progress(0, "")
         try:
             for count, (number, outcome) in enumerate(executor.map(simulate_point, lens, items), 1):
                 store.write(number, outcome)

@@ -13,6 +13,7 @@ from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast.interpolation import Nodes
 
 MOST_LAYERS = 8
+CELLS_AT_ONCE = 2**26  # numbers in the grids that rays are spread on together: 0.5 GB
 
 # A box bounds one emitter's currents, as seen from the centre of one tile. Their directions lie within `half` of
 # `middle`, along x and y. Their nearness is within `thickness` of a linear function of direction.
@@ -72,10 +73,21 @@ class FastPlan:
         """Rays to spread at once. Each launch copies its grids, so large grids and cheap rays take large chunks."""
         return int(np.clip(self.grid_numbers // (4 * CHUNK), 2 if self.bunch_width else 1, 8)) * CHUNK
 
+    def rounds(self, currents: int) -> list[range]:
+        """The tiles that take in the rays together. The rays are traced again for each round.
+
+        With a single chunk, each tile's grid is made and used up in turn.
+        """
+        tiles = len(self.boxes)
+        at_once = tiles if currents <= self.chunk // 2 else max(1, CELLS_AT_ONCE * tiles // self.grid_numbers)
+        return [range(first, min(first + at_once, tiles)) for first in range(0, tiles, at_once)]
+
     def seconds(self, currents: int) -> float:
         additions = self.parts.width * self.taps**2 / (costs.BUNCH_GAIN if self.bunch_width else 1)
         each_ray = costs.PLACING_RAY + costs.ADDING_NUMBER * additions
         spreading = self.passes * (currents * each_ray + costs.LAUNCH * (1 + currents / self.chunk))
+
+        spreading += (len(self.rounds(currents)) - 1) * currents * costs.TRACING_RAY
 
         (boxes, rows, columns, width), (wide, high) = self.grid_shape, (one.count for one in self.nodes)
         grids = self.grid_numbers * (costs.CLEARING_NUMBER + costs.COPYING_NUMBER * (currents // self.chunk))

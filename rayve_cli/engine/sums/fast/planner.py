@@ -14,13 +14,14 @@ from rayve_cli.engine.sums.fast.boxes import BoxSamples, bound
 from rayve_cli.engine.sums.fast.correction import MEASURED_TERMS, variation
 from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
 from rayve_cli.engine.sums.fast.interpolation import Nodes
-from rayve_cli.engine.sums.fast.plan import BOX, MOST_LAYERS, FastPlan
+from rayve_cli.engine.sums.fast.plan import BOX, CELLS_AT_ONCE, MOST_LAYERS, FastPlan
 
 TILINGS = (1, 2, 3, 4, 6, 8, 12, 16)  # tiles along a side
-MOST_CELLS = 2**26  # numbers in one beam's grids
+MOST_CELLS = 2**30  # numbers in all of one beam's grids
+LARGE_GRIDS = 2**22  # numbers, from which a longer spline on a coarser grid may pay
 MOST_INTERVALS = 2048
 HORIZON = 0.97  # the sine of a box's corner from which the horizon is rounded; the nodes needed grow without bound
-LOWEST = 0.02  # the least cos² θ of any current, which is an NA of 0.99
+LOWEST = 0.005  # the least cos² θ of any current
 # What a rounded horizon adds, found against the direct sum from NA 0.7 to 0.98: nodes, for each digit of accuracy and
 # over the clearance; and radians across the spline's grid, for each of those nodes.
 ROUNDED_NODES, ROUNDED_RADIANS = 0.55, 0.3
@@ -58,7 +59,9 @@ def cheapest_plan(
     plans: list[FastPlan] = []
     for side in TILINGS:
         tiling = _tiled(samples, window, side, accuracy, slack)
-        for taps in (3, 4, 6) if is_dense else (6,):
+        for taps in (3, 4, 6, 8) if is_dense else (6, 8):
+            if taps == 8 and plans and plans[-1].grid_numbers < LARGE_GRIDS * len(beams):
+                continue
             plan = tiling and _with_spline(
                 tiling, samples.used, len(beams), window, layout.moment_parts, taps, accuracy
             )
@@ -158,5 +161,5 @@ def _with_spline(
         layers=tiling.layers,
         accuracy=accuracy,
     )
-    too_large = max(intervals) > MOST_INTERVALS
+    too_large = max(intervals) > MOST_INTERVALS or plan.grid_numbers > CELLS_AT_ONCE * len(plan.boxes) * beams
     return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan

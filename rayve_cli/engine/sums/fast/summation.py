@@ -20,11 +20,12 @@ from rayve_cli.engine.beams.chunks import Chunk
 from rayve_cli.engine.beams.stratified import BUNCH
 from rayve_cli.engine.device.arrays import Index, Real, Single, upload
 from rayve_cli.engine.physics.currents import Currents, Dipoles
+from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes
 from rayve_cli.engine.sums.fast.plan import MOST_LAYERS, PASS, FastPlan
 from rayve_cli.engine.sums.fast.spread import spreader, spreader_pullback
 from rayve_cli.engine.sums.fast.transform import Transform
-from rayve_cli.engine.sums.protocol import Emitted
+from rayve_cli.engine.sums.protocol import Emitted, RayCounter
 
 EMISSIONS_AT_ONCE = 3  # in one spreading kernel; more take longer to compile than they save
 
@@ -73,22 +74,27 @@ def _canvas(plan: FastPlan) -> tuple[np.ndarray, list[np.ndarray]]:
 
 
 class FastSum:
-    """A `RadiationSum`."""
+    """A `RadiationSum`, for some of the plan's tiles. Its fields are 0 on the others."""
 
-    def __init__(self, plan: FastPlan) -> None:
+    def __init__(self, plan: FastPlan, tiles: range, count_rays: RayCounter, currents: int) -> None:
+        self._tiles, self._count_rays, self._rays = tiles, count_rays, 0.0
+        # Of the work, the share that is left when the last chunk has been added.
+        self._late = plan.seconds(min(currents, plan.chunk)) / (plan.seconds(currents) + currents * costs.TRACING_RAY)
         self._plan, self._transform, self._passes = plan, Transform(plan), _passes(plan)
         self._capacity = _capacity(prod(plan.grid_shape))
-        self._grids = {key: dr.zeros(Real, self._capacity) for key in self._passes}
+        self._grids = {key: dr.zeros(Real, self._capacity) for key in product(tiles, range(plan.layers))}
         self._reach = dr.zeros(Single, 3)  # only the first is used; an array of width 1 would compile anew
         self._waiting: Emitted = []
         self._bunches: Index | None = None
 
     def add(self, emitted: Emitted, chunk: Chunk) -> None:
         """The last chunk waits for `fields`. If it is the only one, one tile's grid is in memory at a time."""
-        self._waiting = emitted
+        rays = chunk.count * len(self._tiles) / len(self._plan.boxes)
+        self._waiting, self._rays = emitted, self._rays + rays
+        self._count_rays(rays * (1 - self._late))
         self._bunches = dr.arange(Index, chunk.count // BUNCH) if self._plan.bunch_width else None
         if not chunk.is_last:
-            self._grids = {key: self._spread(key) for key in self._passes}
+            self._grids = {key: self._spread(key) for key in list(self._grids)}
             self._waiting = []
 
     def _spread(self, key: Pass) -> Real:
@@ -103,13 +109,14 @@ class FastSum:
     def fields(self) -> np.ndarray:
         plan, transform = self._plan, self._transform
         canvas, tiles = _canvas(plan)
-        for tile, part in enumerate(tiles):
+        for tile in self._tiles:
             layers = [transform.at_nodes(self._spread((tile, layer))) for layer in range(plan.layers)]
             if (reach := float(self._reach.numpy()[0])) > 1:
                 raise OutsideBox(reach)
             for boxes, fields in transform.fields(tile, layers):
                 for beam, field in zip(boxes // plan.emitters, fields):
-                    part[beam] += field
+                    tiles[tile][beam] += field
+            self._count_rays(self._rays * self._late / len(self._tiles))
         return np.moveaxis(canvas.reshape(*canvas.shape[:3], plan.parts.states, 3), 3, 1)
 
 

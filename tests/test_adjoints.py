@@ -3,15 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
+import drjit as dr
 import numpy as np
 import pytest
-from conftest import lens
+from conftest import error, lens
 
+from rayve_cli.engine.beams.chunks import chunks
 from rayve_cli.engine.beams.quadrature import Listed
+from rayve_cli.engine.device.arrays import Real
 from rayve_cli.engine.device.threads import engine_call
-from rayve_cli.engine.kernels.shoot import BUDGET
+from rayve_cli.engine.kernels.shoot import BUDGET, shooter
+from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.radiation import radiate, radiate_back
 from rayve_cli.engine.sampling import sample
+from rayve_cli.engine.sums.groups import one_group
 from rayve_cli.engine.tracing import TracedCurrents
 from rayve_cli.engine.waves import path
 from rayve_cli.engine.waves.legs import FarLeg, NearLeg
@@ -71,6 +76,23 @@ def test_gradient_of_a_screens_map(interpolation):
     _, of_maps = screen.apply(envelope, setup.lens).adjoint(difference)
     moved = above.lens.compiled.patterns.maps - below.lens.compiled.patterns.maps
     assert of_maps[: moved.size] @ moved == pytest.approx(inner(difference, difference), rel=3e-5)
+
+
+@engine_call
+def test_sum_that_is_split_at_the_horizon():
+    mirror = ("surfaces.0.r=3.5", "sensor.pixels=20", "source.polarization=unpolarized")
+    setup = set_up(lens("paraboloid", *mirror))
+    (beam,) = sample(setup.lens, setup.psfs[0], setup.window, 0).beams
+    group = one_group(setup.lens, [beam], [0], setup.window, "fast")
+    assert group.plan.low_share
+    (chunk,) = chunks(setup.spec, [(beam.key, beam.quadrature)])
+    budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
+    (currents,), _, _ = shooter(setup.lens.layout(beam.key), True)(
+        setup.lens.tables([beam.key]), chunk.rays, budgets, None
+    )
+    gradient = noise((1, 2, 20, 20, 3))
+    fast, direct = (one.adjoint(gradient).pullback(currents, chunk) for one in (group, replace(group, plan=None)))
+    assert error(*(np.array(one.packed(group.parts)[4:]) for one in (fast, direct))) < 1e-4
 
 
 @pytest.mark.parametrize("method", ["direct", "fast"])

@@ -167,10 +167,13 @@ def test_fast_sum_agrees_with_the_direct_one_to_a_tenth_of_the_tolerance(name):
 @pytest.mark.parametrize("seed", range(8))
 def test_fast_sum_holds_at_any_aperture_and_for_windows_of_any_shape(load, seed):
     random = np.random.default_rng(seed)
-    aperture, focal_length = 0.95 - 0.11 * seed, 10 ** random.uniform(-0.7, 0.5)
+    aperture, focal_length = 0.99 - 0.12 * seed, 10 ** random.uniform(-0.7, 0.5)
     gap = focal_length + random.uniform(-1e-3, 1e-3) / aperture**2
     surface = {"type": "ThinLens", "f": focal_length, "r": focal_length * np.tan(np.arcsin(aperture)), "d_next": gap}
-    source = {"angles": [[random.uniform(0, 8), random.uniform(0, 360)]], "polarization": ["x", "circular"][seed % 2]}
+    source = {
+        "angles": [[random.uniform(0, 8) * (seed > 0), random.uniform(0, 360)]],
+        "polarization": ["x", "circular"][seed % 2],
+    }
     sensor = {"pixels": random.integers(1, 70, 2).tolist(), "pitch": random.uniform(5e-5, 3e-4) / aperture}
     data = {"surfaces": [surface], "source": source, "sensor": sensor}
     fast, direct = (rayve_cli.simulate(load(data, f"solver.sum={way}")) for way in ("fast", "direct"))

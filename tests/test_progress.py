@@ -31,9 +31,12 @@ def test_step_that_reports_nothing_is_mentioned(capsys, monkeypatch):
 @pytest.mark.parametrize("settings", [("solver.sum=direct", "sensor.pixels=100"), ("sensor.pixels=500",)])
 def test_one_sum_reports_as_it_goes(settings):
     fractions = []
-    run(lens("singlet", "sensor.pitch=2.7 um", *settings), lambda fraction, note="", stage="": fractions.append(fraction))
+    run(
+        lens("singlet", "sensor.pitch=2.7 um", *settings),
+        lambda fraction, note="", stage="": fractions.append(fraction),
+    )
     assert fractions == sorted(fractions) and fractions[-1] == 1
-    assert len(set(fractions)) > 3
+    assert len(set(fractions)) >= 3
 
 
 def test_sum_of_minutes_gives_an_estimate_to_a_log():

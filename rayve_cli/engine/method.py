@@ -15,8 +15,8 @@ from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import radiate
 from rayve_cli.engine.refinement import Refinement, Solved, is_affordable
 from rayve_cli.engine.sampling import check_rays, is_stratified, sample
-from rayve_cli.engine.sums.protocol import RayCounter
-from rayve_cli.engine.tracing import TracedCurrents, uncounted
+from rayve_cli.engine.sums.protocol import RayCounter, uncounted
+from rayve_cli.engine.tracing import TracedCurrents
 from rayve_cli.errors import InputError
 from rayve_cli.progress import Progress, unseen
 

@@ -14,13 +14,9 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import HostTables, PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.sums.groups import LaunchGroup
-from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint
+from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint, uncounted
 
 SPECIALIZED = 2**21  # rays that are worth a kernel of their own; fewer share the survey's
-
-
-def uncounted(rays: float) -> None:
-    """A `RayCounter`."""
 
 
 @dataclass(frozen=True)

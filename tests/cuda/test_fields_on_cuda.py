@@ -31,6 +31,7 @@ LENSES = {
     "the direct sum": ["aplanat", "sensor.pixels=9", "solver.sum=direct"],
     "orders": ["validation/talbot"],
     "a mirror": ["paraboloid", "sensor.pixels=9"],
+    "a sum that is split at the horizon": ["paraboloid", "surfaces.0.r=3.5", "sensor.pixels=9", "solver.sum=fast"],
     "a fold, metals and a spider": ["newtonian", "sensor.pixels=12"],
     "films in ghosts": ["validation/plate", "coating=quarter_wave"],
     "an apodised afocal beam": ["singlet", "surfaces.1.roc=0", "source.apodization=1", "sensor={afocal: true}"],

@@ -21,6 +21,7 @@ FLOP = 1 / 9e10  # in a matrix product
 # The search for a plan ends once one takes less than the first for each beam. While there is none, it ends once
 # the direct sum takes less than the second for each beam and tile.
 GOOD_ENOUGH, PLANNING_TILE = 0.05, 0.01
+WORTH_PARTING = 2.0  # a direct sum of several beams, which may have plans one by one
 
 
 def direct_seconds(currents: int, pixels: int, states: int) -> float:

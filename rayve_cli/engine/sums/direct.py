@@ -126,8 +126,8 @@ class DirectSum:
 def _puller(states: int) -> Kernel:
     every = MomentParts(states, tuple(range(MOMENT_PARTS * states)))
 
-    def back(of_fields: Single, dipoles: Dipoles, beam: Index, ks: Single, places: Single, count: Index) -> Dipoles:
-        k = dr.gather(Single, ks, beam)
+    def back(of_fields: Single, currents: Currents, beam: Index, ks: Single, places: Single, count: Index) -> Dipoles:
+        k, dipoles = dr.gather(Single, ks, beam), currents.dipoles
 
         def add_pixel(pixel: Index, sums: list[Single]) -> tuple[Index, list[Single]]:
             mine = tracked(dipoles)
@@ -136,7 +136,7 @@ def _puller(states: int) -> Kernel:
             gradient = pull(_field(mine, k, x, y), given, mine)
             return pixel + 1, [old + new for old, new in zip(sums, gradient.packed(every))]
 
-        start = (dr.zeros(Index, dr.width(beam)), [Single(0) for _ in range(PLACE_PARTS + every.width)])
+        start = (dr.select(currents.live, Index(0), count), [Single(0) for _ in range(PLACE_PARTS + every.width)])
         _, sums = dr.while_loop(start, lambda pixel, _: pixel < count, add_pixel, mode="symbolic")
         return Dipoles.unpacked(sums, every)
 
@@ -153,4 +153,4 @@ class DirectAdjoint:
 
     def pullback(self, currents: Currents, chunk: Chunk) -> Dipoles:
         back = _puller(self._states)
-        return back(self._of_fields, currents.dipoles, chunk.rays.beam, self._ks, self._places, opaque(self._pixels))
+        return back(self._of_fields, currents, chunk.rays.beam, self._ks, self._places, opaque(self._pixels))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from rayve_cli.engine.sums.direct import DirectAdjoint, DirectSum
 from rayve_cli.engine.sums.fast.plan import FastPlan
 from rayve_cli.engine.sums.fast.planner import cheapest_plan
 from rayve_cli.engine.sums.fast.summation import FastAdjoint, FastSum
-from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint
+from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint, uncounted
+from rayve_cli.engine.sums.split import SplitAdjoint, SplitSum
 
 SUM_SHARE = 1 / 12  # of the tolerance, for the fast sum
 SLACK = 0.04  # by which the bounds that the survey rays find are widened
@@ -55,16 +57,20 @@ class LaunchGroup:
 
     def new_sums(self, count_rays: RayCounter) -> Iterator[RadiationSum]:
         """Each takes all the currents, and their fields add up. There are several where memory is short for one."""
+        direct = partial(DirectSum, self.window, self._wavenumbers, self.parts)
         if not self.plan:
-            yield DirectSum(self.window, self._wavenumbers, self.parts, count_rays)
+            yield direct(count_rays)
             return
         for tiles in self.plan.rounds(self.current_count):
-            yield FastSum(self.plan, tiles, count_rays, self.current_count)
+            fast = FastSum(self.plan, tiles, count_rays, self.current_count)
+            yield SplitSum(fast, None if tiles.start else direct(uncounted)) if self.plan.low_share else fast
 
     def adjoint(self, of_fields: np.ndarray) -> SumAdjoint:
-        if self.plan:
-            return FastAdjoint(self.plan, of_fields)
-        return DirectAdjoint(self.window, self._wavenumbers, of_fields)
+        direct = partial(DirectAdjoint, self.window, self._wavenumbers, of_fields)
+        if not self.plan:
+            return direct()
+        fast = FastAdjoint(self.plan, of_fields)
+        return SplitAdjoint(fast, direct()) if self.plan.low_share else fast
 
     @property
     def _wavenumbers(self) -> np.ndarray:
@@ -111,6 +117,8 @@ def groups(lens: PlacedLens, beams: Sequence[SampledBeam], window: Window, metho
     while waiting:
         group = one_group(lens, beams, waiting.pop(), window, method)
         pieces = min(len(group.beams), -(-group.plan.grid_numbers // GROUP_CELLS)) if group.plan else 1
+        if not group.plan and method != "direct" and group.seconds > costs.WORTH_PARTING:  # one beam may be the cause
+            pieces = min(len(group.beams), 2)
         if pieces > 1:
             waiting += [piece.tolist() for piece in np.array_split(group.numbers, pieces)]
         else:

@@ -12,6 +12,10 @@ Emitted = list[Currents] | list[PackedCurrents]  # by one chunk of rays: one ent
 RayCounter = Callable[[float], None]  # told how many more rays' worth of the work is done
 
 
+def uncounted(rays: float) -> None:
+    """A `RayCounter`."""
+
+
 class RadiationSum(Protocol):
     """Used once: `add` every chunk, then take the `fields`. It tells a `RayCounter` of all its rays in the end."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import extra_distance
-from rayve_cli.engine.sums.fast.horizon import NO_ROUNDING
+from rayve_cli.engine.sums.fast.horizon import LOWEST, NO_ROUNDING
 from rayve_cli.engine.sums.fast.plan import BOX
 
 LEAST_HALF = 1e-6  # a few of Float32's steps in a direction
@@ -26,6 +26,11 @@ class BoxSamples:
     nearness: np.ndarray
     belongs: np.ndarray  # which of its beam's samples are the emitter's
     wavenumbers: np.ndarray  # [used emitter]
+
+    @property
+    def low_share(self) -> float:
+        """Of the currents, those that are too near the horizon."""
+        return float((self.direction[2] ** 2 < LOWEST)[self.belongs].mean())
 
     @staticmethod
     def of(beams: Sequence[SurveyedBeam], emitters: int) -> "BoxSamples":
@@ -48,7 +53,7 @@ class Bounds:
 
     boxes: np.ndarray  # [tile, used emitter, BOX]
     corner: float  # the greatest sine of any box's corner
-    least_square: float  # of any current's cosine
+    least_square: float  # of the cosine of any current that the fast sum takes; 0 if they lie on both sides
 
 
 def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> Bounds:
@@ -65,7 +70,8 @@ def bound(samples: BoxSamples, xs: np.ndarray, ys: np.ndarray, slack: float) -> 
     corner = np.hypot(*(np.abs(middle) + half)).max() if on_one_side else 1.0
     places = (seen[:2] - middle[..., None]) / half[..., None]
     radius = np.maximum(np.where(belongs, np.hypot(*places), 0).max(-1) * (1 + slack), 1)
-    least_square = np.where(belongs, seen[2] ** 2, 1).min() / (1 + COSINE_SLACK * slack) if on_one_side else 0.0
+    squares = np.where(belongs, np.maximum(w**2, LOWEST) * shrink**2, 1)
+    least_square = squares.min() / (1 + COSINE_SLACK * slack) if on_one_side else 0.0
     middle = np.array([*middle, np.sign(high[2]) * np.sqrt(np.maximum(1 - (middle**2).sum(0), 0))])
 
     # On a plane, nearness is linear in direction; on other surfaces what is left over is the thickness.

@@ -8,6 +8,7 @@ import drjit as dr
 
 from rayve_cli.engine.device.arrays import Single
 
+LOWEST = 0.04  # the least cos² θ that the fast sum takes, which is an NA of 0.98. Its nodes grow as the inverse
 NO_ROUNDING = 1e-12
 CLEAR = 9  # roundings that cos² θ must be at every current, which leaves a relative error of 1e-5 or less
 

@@ -42,6 +42,7 @@ class FastPlan:
     terms: tuple[int, int]  # Chebyshev nodes across a tile, for the slowly varying correction
     layers: int  # Chebyshev nodes in nearness
     accuracy: float
+    low_share: float  # of the currents: those that are left to the direct sum
     bunch_width: float = 0.0  # in cells: the rays of a bunch no wider than this are spread together
 
     @property
@@ -101,4 +102,5 @@ class FastPlan:
         each_box = (
             terms * each_term + candidates**2 * costs.CANDIDATE_PAIR + self.tile.size * self.parts.states * costs.PIXEL
         )
-        return float(spreading + grids + len(self.boxes) * (costs.TILE + self.used.sum() * each_box))
+        low = self.low_share * costs.direct_seconds(currents, self.window.size, self.parts.states)
+        return float(low + spreading + grids + len(self.boxes) * (costs.TILE + self.used.sum() * each_box))

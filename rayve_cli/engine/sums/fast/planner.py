@@ -21,7 +21,6 @@ MOST_CELLS = 2**30  # numbers in all of one beam's grids
 LARGE_GRIDS = 2**22  # numbers, from which a longer spline on a coarser grid may pay
 MOST_INTERVALS = 2048
 HORIZON = 0.97  # the sine of a box's corner from which the horizon is rounded; the nodes needed grow without bound
-LOWEST = 0.005  # the least cos² θ of any current
 # What a rounded horizon adds, found against the direct sum from NA 0.7 to 0.98: nodes, for each digit of accuracy and
 # over the clearance; and radians across the spline's grid, for each of those nodes.
 ROUNDED_NODES, ROUNDED_RADIANS = 0.55, 0.3
@@ -40,6 +39,7 @@ class _Tiling:
     boxes: np.ndarray  # [tile, used emitter, BOX]
     clearance: float  # from the boxes' corners to the horizon; if that is rounded, from the currents
     is_rounded: bool
+    low_share: float
     layers: int
     terms: tuple[int, int]
     radians: tuple[float, float]  # of phase at the tile's edge, from a box's edge
@@ -83,7 +83,7 @@ def _radians_per_cell(taps: int, accuracy: float) -> float:
 def _bunched(plan: FastPlan, bunches_across: float, accuracy: float) -> FastPlan:
     """A bunch's series errs by phase³/6 at its corner, and by an eighth of that on average."""
     width = (48 * accuracy) ** (1 / 3) / _radians_per_cell(plan.taps, accuracy)
-    fits = plan.taps > 3 and BUNCH_DIAGONAL * max(plan.intervals) < width * bunches_across
+    fits = plan.taps > 3 and not plan.low_share and BUNCH_DIAGONAL * max(plan.intervals) < width * bunches_across
     return replace(plan, bunch_width=width) if fits else plan
 
 
@@ -93,7 +93,7 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
     bounds = bound(samples, x_centers, y_centers, slack)
     boxes, is_rounded, steepest = bounds.boxes, not bounds.corner < HORIZON, bounds.corner
     if is_rounded:
-        if not bounds.least_square > LOWEST:
+        if not bounds.least_square:
             return None
         BOX.write(boxes, rounding=bounds.least_square / CLEAR)
         steepest = np.sqrt(1 - bounds.least_square)
@@ -118,6 +118,7 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
         boxes=boxes,
         clearance=1 - steepest,
         is_rounded=is_rounded,
+        low_share=samples.low_share,
         layers=layers,
         terms=found.terms,
         radians=(along_x, along_y),
@@ -160,6 +161,7 @@ def _with_spline(
         terms=tiling.terms,
         layers=tiling.layers,
         accuracy=accuracy,
+        low_share=tiling.low_share,
     )
     too_large = max(intervals) > MOST_INTERVALS or plan.grid_numbers > CELLS_AT_ONCE * len(plan.boxes) * beams
     return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan

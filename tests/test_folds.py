@@ -196,7 +196,7 @@ def test_spectrometers_colours_get_their_own_windows_where_the_grating_equation_
     assert apart == pytest.approx(100 * np.tan(angles - angles[0]), abs=1e-8)
     assert result.metrics["strehl"] == pytest.approx(1, abs=2e-3)
     assert "sensor.center: each" in " ".join(result.assumed)
-    assert grating_mirror("sensor.pixels=8", "sensor.pitch=0.005", load=load).wavelength_center is None
+    assert grating_mirror("source.wavelengths=[0.55,0.5501]", load=load).wavelength_center is None
 
 
 @pytest.mark.parametrize(("before", "after"), [(1.333, 1.0), (1.0, 1.518)])

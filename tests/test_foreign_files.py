@@ -132,7 +132,7 @@ def test_zemax_glass_ends_where_its_faces_meet(load):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("STANDARD", "GRINSUR1", "surface 1: .*gradient index"),
+        ("STANDARD", "GRINSUR1", "surface 1: .*gradient-index"),
         ("STANDARD", "BIRE__IN", "surface 1: .*birefringen"),
         ("STANDARD", "NONSEQCO", "surface 1: .*non-sequential"),
         ("STANDARD", "SUPERCON", "surface 1: .*SUPERCON"),

@@ -95,7 +95,7 @@ def test_matrix_between_two_surfaces_is_symplectic():
 
 def test_image_heights_are_met_in_a_lens_without_symmetry():
     askew = ("surfaces.1.tilt=[4,-3]", "surfaces.1.pos_xy=[0.05,-0.03]", "source={heights: [[0, 0], [1, -2]]}")
-    assert set_up(lens("singlet", *askew)).centers[:, :2] == pytest.approx(np.array([[0, 0], [1, -2]]), abs=1e-8)
+    assert set_up(lens("singlet", *askew)).centers[:, 0, :2] == pytest.approx(np.array([[0, 0], [1, -2]]), abs=1e-8)
 
 
 def test_chief_rays_of_the_host_and_of_the_device_land_together():

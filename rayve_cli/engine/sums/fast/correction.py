@@ -16,7 +16,7 @@ FEWEST_SAMPLES = 48
 
 
 @dataclass(frozen=True)
-class _Samples:
+class _Probes:
     """Some currents that boxes may hold. Arrays are [box, sample, 1]."""
 
     box: dict[str, np.ndarray]
@@ -24,7 +24,7 @@ class _Samples:
     nearness: np.ndarray
 
     @staticmethod
-    def of(boxes: np.ndarray, headings: np.ndarray, shares: np.ndarray) -> "_Samples":
+    def of(boxes: np.ndarray, headings: np.ndarray, shares: np.ndarray) -> "_Probes":
         """Each lies along its heading from the middle, that share of the way to the farthest that a current can."""
         box = {name: values.T[..., None, None] for name, values in BOX.read(boxes).items()}
         middle, headings = box["middle"], headings.T[:, None, :, None]
@@ -34,7 +34,7 @@ class _Samples:
         direction = np.array([*across, np.sign(middle[2]) * np.sqrt(np.maximum(1 - (across**2).sum(0), 0))])
         depth = np.resize([1, -1, 0], len(shares))[:, None]
         nearness = box["nearness"] + (box["nearness_slope"] * (direction - middle)).sum(0) + box["thickness"] * depth
-        return _Samples(box, direction, nearness)
+        return _Probes(box, direction, nearness)
 
     def seen_from(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[box, sample, point]: the delay beyond the plane wave's and the middle's own, and R₀/R."""
@@ -57,7 +57,7 @@ def variation(boxes: np.ndarray, tile: Window, accuracy: float) -> Variation:
     """Measured along the tile's edges, for the outermost currents."""
     boxes = boxes.reshape(-1, BOX.width)
     some = np.linspace(0, len(boxes) - 1, min(len(boxes), MEASURED_BOXES)).round().astype(int)
-    samples = _Samples.of(boxes[some], spokes(MEASURED_SPOKES), np.ones(MEASURED_SPOKES))
+    samples = _Probes.of(boxes[some], spokes(MEASURED_SPOKES), np.ones(MEASURED_SPOKES))
     line, edges = np.tile(chebyshev_nodes(MEASURED_TERMS), 2), np.repeat([-1.0, 1.0], MEASURED_TERMS)
     x, y = tile.x.reach * np.append(line, edges), tile.y.reach * np.append(edges, line)
     delay, shrink = samples.seen_from(x, y)
@@ -82,7 +82,7 @@ def skeleton(boxes: np.ndarray, tile: Window, terms: tuple[int, int], accuracy: 
     count = max(FEWEST_SAMPLES, x.size)
     number, golden = np.arange(count) + 0.5, np.pi * (3 - np.sqrt(5))
     headings = np.column_stack([np.cos(golden * number), np.sin(golden * number)])
-    samples = _Samples.of(boxes, headings, np.sin(number * (np.pi / 2 / count)) ** 0.75)  # denser towards the rim
+    samples = _Probes.of(boxes, headings, np.sin(number * (np.pi / 2 / count)) ** 0.75)  # denser towards the rim
     delay, shrink = samples.seen_from(x, y)
 
     # The vector field is of second degree in the line of sight. Each sample takes another such polynomial.

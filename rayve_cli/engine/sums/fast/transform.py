@@ -38,7 +38,7 @@ def _knots(axis: Axis, nodes: Nodes | None) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Batch:
+class _SomeBoxes:
     """Some of a tile's boxes."""
 
     numbers: np.ndarray
@@ -64,7 +64,7 @@ class Transform:
         self._pixels = upload(np.append(plan.tile.x.points, plan.tile.y.points))
         self._components, self._node_shape = plan.parts.field_width // 2, (v_nodes.count, u_nodes.count)
 
-    def _batches(self, tile: int) -> Iterator[_Batch]:
+    def _batches(self, tile: int) -> Iterator[_SomeBoxes]:
         plan, used = self.plan, np.flatnonzero(self.plan.used)
         boxes = plan.boxes[tile, used].astype(np.float32).astype(float)  # as the kernels have them
         whole = skeleton(boxes, plan.tile, plan.terms, plan.accuracy)
@@ -77,14 +77,14 @@ class Transform:
                 )
                 delays = (delays - 2 * np.pi * np.rint(delays / (2 * np.pi))).astype(np.float32)
                 matrices.insert(0, np.concatenate([np.cos(delays), np.sin(delays)], axis=-1))
-            yield _Batch(
+            yield _SomeBoxes(
                 numbers=used[some],
                 on_device=upload(used[some], Index),
                 waves=Products.of(matrices),
                 skeleton=Skeleton(whole.points[some], whole.mixes[some]),
             )
 
-    def _terms(self, tile: int, batch: _Batch) -> Iterator[tuple[int, list[NodePlaces], Single]]:
+    def _terms(self, tile: int, batch: _SomeBoxes) -> Iterator[tuple[int, list[NodePlaces], Single]]:
         """Some terms at a time: how many, their places in each layer, and their mixes at the knots."""
         boxes, count = batch.skeleton.points.shape[:2]
         at_once = max(1, self._at_once // (boxes * prod(self._node_shape)))
@@ -94,7 +94,7 @@ class Transform:
             mixes = upload(np.ascontiguousarray(batch.skeleton.mixes[:, some]).view(float), Single)
             yield len(some), places, self._to_knots.forward(mixes, 1, boxes * len(some))
 
-    def _phased(self, tile: int, batch: _Batch, given: Single, is_reverse: bool) -> Single:
+    def _phased(self, tile: int, batch: _SomeBoxes, given: Single, is_reverse: bool) -> Single:
         threads = Threads.over((len(batch.numbers), *self.plan.tile.shape))
         phase = phaser(self.plan.parts.field_width, is_reverse)
         return phase(dr.empty(Single, len(given)), given, self.boxes[tile], batch.on_device, self._pixels, threads)

@@ -29,9 +29,9 @@ from rayve_cli.spec.setting import jones_states
 
 TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
 BOUNDLESS = 1e7  # times the size of the openings, for a beam at launch
-# A window that is chosen for the user is halved while it takes so many rays in all and for one PSF, and while that
-# leaves no more than this share of them.
-CHOSEN_RAYS, CHOSEN_RAYS_EACH, WORTH_HALVING, MOST_HALVINGS = 8e6, 7e5, 0.75, 8
+# A window that is chosen for the user is halved while it takes so many rays for one PSF, and while that leaves no
+# more than this share of them.
+CHOSEN_RAYS, WORTH_HALVING, MOST_HALVINGS = 1e7, 0.75, 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,7 +149,7 @@ def _affordable_window(lens: PlacedLens, mains: Sequence[SurveyedBeam], needs: l
     widest = mains[int(np.argmax([one.whole / one.pitch for one in needs]))]
     rays = gauss_rule(lens, widest, window, 1).count
     for halvings in range(1, MOST_HALVINGS + 1):
-        if rays <= max(CHOSEN_RAYS / len(mains), CHOSEN_RAYS_EACH):
+        if rays <= CHOSEN_RAYS:
             break
         smaller = framing.choose_window(sensor, needs, share=0.5**halvings)
         if (fewer := gauss_rule(lens, widest, smaller, 1).count) > WORTH_HALVING * rays:

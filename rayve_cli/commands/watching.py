@@ -46,7 +46,8 @@ def _write_lines(title: str, pace: Pace, finished: threading.Event) -> None:
     while not finished.wait(GLANCE):
         left = pace.seconds_left(now := time.monotonic())
         is_due = now - written > BETWEEN_LINES or (left is not None and not has_estimated)
-        if is_due and (now - start > UNEXPLAINED if left is None else left > WORTH_A_LINE):
+        is_ending = pace.fraction == 1 and now - pace.last < BETWEEN_LINES / 2
+        if is_due and not is_ending and (now - start > UNEXPLAINED if left is None else left > WORTH_A_LINE):
             stage, *rest = _words(pace, left)
             done = f"{stage} {pace.fraction:.0%}".strip() if pace.fraction or not stage else stage
             print(f"{title}: {', '.join(filter(None, [done, *rest]))}", file=sys.stderr, flush=True)

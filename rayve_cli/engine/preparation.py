@@ -29,9 +29,7 @@ from rayve_cli.spec.setting import jones_states
 
 TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
 BOUNDLESS = 1e7  # times the size of the openings, for a beam at launch
-# A window that is chosen for the user is halved while it takes so many rays for one PSF, and while that leaves no
-# more than this share of them.
-CHOSEN_RAYS, WORTH_HALVING, MOST_HALVINGS = 1e7, 0.75, 8
+CHOSEN_RAYS, MOST_HALVINGS = 1e7, 8  # of one PSF, in a window that is chosen for the user
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,14 +145,10 @@ def _affordable_window(lens: PlacedLens, mains: Sequence[SurveyedBeam], needs: l
     if (sensor.pixels and sensor.pitch) or lens.compiled.has_waves or is_stratified(lens):
         return window
     widest = mains[int(np.argmax([one.whole / one.pitch for one in needs]))]
-    rays = gauss_rule(lens, widest, window, 1).count
     for halvings in range(1, MOST_HALVINGS + 1):
-        if rays <= CHOSEN_RAYS:
+        if gauss_rule(lens, widest, window, 1).count <= CHOSEN_RAYS:
             break
-        smaller = framing.choose_window(sensor, needs, share=0.5**halvings)
-        if (fewer := gauss_rule(lens, widest, smaller, 1).count) > WORTH_HALVING * rays:
-            break
-        window, rays = smaller, fewer
+        window = framing.choose_window(sensor, needs, share=0.5**halvings)
     return window
 
 

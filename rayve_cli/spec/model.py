@@ -2,9 +2,22 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Annotated, Any, TypeVar, Union
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Tag, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import CoreSchema, core_schema
 
 from rayve_cli.errors import InputError
 from rayve_cli.spec.document import Key, Origin
@@ -43,13 +56,34 @@ class Model(BaseModel):
         return data
 
 
+class Lazily:
+    """Marks a type whose checks are built when a value first comes. Building them all is a tenth of a short run."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        self._adapter = cache(lambda: TypeAdapter(source))
+        return core_schema.with_info_plain_validator_function(
+            lambda value, info: self._adapter().validate_python(value, context=info.context)
+        )
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        adapter = self._adapter()
+        adapter.rebuild()
+        # Wrapped in a type that adds nothing, a model is given as a reference, and not written out at each use.
+        return handler(core_schema.no_info_before_validator_function(lambda value: value, adapter.core_schema))
+
+
 def either(members: Mapping[str, Any], choose: Callable[[Any], str | None], problem: str = "") -> Any:
     """A union whose member is picked by `choose`, so that only that member's errors are reported."""
-    tagged = tuple(Annotated[member, Tag(_TAG + name)] for name, member in members.items())
+    tagged = tuple(Annotated[_lazy_if_model(member), Tag(_TAG + name)] for name, member in members.items())
     picker = Discriminator(
         lambda value: _TAG + str(choose(value)), custom_error_type="kind", custom_error_message=problem
     )
     return Annotated[Union[tagged], picker]  # noqa: UP007
+
+
+def _lazy_if_model(member: Any) -> Any:
+    is_model = isinstance(member, type) and issubclass(member, Model)
+    return Annotated[member, Lazily()] if is_model else member
 
 
 def by_key(key: str, members: Mapping[str, Any]) -> Any:

@@ -138,15 +138,18 @@ def test_oil_objective_looks_into_water_as_toroks_integral_says(load, depth):
     assert result.metrics["throughput"] == pytest.approx(np.average(passed, weights=sine / cosine**3), rel=2e-3)
 
 
-def test_evanescent_light_that_is_left_out_is_stated(load):
-    objective = {"type": "ThinLens", "f": 1.3, "r": 4.5, "mat2": 1.518, "d_next": 1.9733}
-    surfaces = [
+OIL_INTO_WATER = {
+    "surfaces": [
         {"type": "Plane", "mat2": 1.518, "d_next": 0.1},
-        objective,
+        {"type": "ThinLens", "f": 1.3, "r": 4.5, "mat2": 1.518, "d_next": 1.9733},
         {"type": "Plane", "mat2": 1.333, "d_next": 1e-4},
-    ]
-    data = {"surfaces": surfaces, "sensor": {"pixels": 9, "pitch": 6e-5}}
-    whole, without = (rayve_cli.simulate(load(data, *more)) for more in ([], ["solver.density=0.02"]))
+    ],
+    "sensor": {"pixels": 9, "pitch": 6e-5},
+}
+
+
+def test_evanescent_light_that_is_left_out_is_stated(load):
+    whole, without = (rayve_cli.simulate(load(OIL_INTO_WATER, *more)) for more in ([], ["solver.density=0.02"]))
     assert 0.1 < error(without.psf, whole.psf) < without.stated_error
     assert without.causes[0, 0] == "evanescent light"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import j1
 
-from rayve_cli.engine.beams.outline import Outline, spokes
+from rayve_cli.engine.beams.outline import Outline
 from rayve_cli.engine.beams.quadrature import Gauss, Listed, gauss_legendre
 from rayve_cli.engine.beams.stratified import Stratified
 from rayve_cli.engine.device.arrays import Complex, Real, Single
@@ -12,6 +12,7 @@ from rayve_cli.engine.physics import fresnel
 from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.layout import StepFeatures
 from rayve_cli.engine.physics.rays import RayMedium
+from rayve_cli.optics.frames import spokes
 
 ANGLES = np.radians(np.linspace(1, 88, 30))
 

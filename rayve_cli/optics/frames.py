@@ -91,3 +91,9 @@ def turned_about(axis: int, degrees: float) -> np.ndarray:
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.sqrt((vectors * vectors).sum(-1, keepdims=True)))
+
+
+def spokes(count: int) -> np.ndarray:
+    """[count, 2] unit vectors, at equal angles from x."""
+    azimuth = np.arange(count) * (2 * np.pi / count)
+    return np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)

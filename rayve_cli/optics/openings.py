@@ -7,6 +7,7 @@ from math import inf, sqrt
 
 import numpy as np
 
+from rayve_cli.optics.frames import spokes
 from rayve_cli.spec.formula import HOST, Array, Maths
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.surfaces.edges import Circle, Oblong, Spider
@@ -94,8 +95,7 @@ class Edge:
         """[corner, 2]: its border, and then its hole's."""
         if self.is_rectangle:
             return [self.center + np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ self.semi_axes.T]
-        azimuth = np.arange(corners) * (2 * np.pi / corners)
-        border = np.column_stack([np.cos(azimuth), np.sin(azimuth)]) @ self.semi_axes.T
+        border = spokes(corners) @ self.semi_axes.T
         return [self.center + share * border for share in (1, self.hole) if share]
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rayve_cli.optics.chief_rays import ChiefRays
+from rayve_cli.optics.frames import spokes
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.smooth_rays import trace_smooth
 
@@ -23,8 +24,7 @@ def with_bounded_beams(prescription: Prescription, chiefs: ChiefRays) -> Prescri
     lens = prescription.lens
     if not lens.pupil or lens.pupil.sizing == "paraxial" or lens.meshed:
         return prescription
-    azimuth = np.arange(AZIMUTHS) * (2 * np.pi / AZIMUTHS)
-    rings = chiefs.beam_radius * RINGS[:, None, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    rings = chiefs.beam_radius * RINGS[:, None, None] * spokes(AZIMUTHS)
     places = chiefs.fields.launch[:, None] + rings.reshape(-1, 2)
     rays = trace_smooth(prescription, lens.source.wavelengths[0], *chiefs.fields.sources.rays(places))
     hits = rays.hits.reshape(len(places), len(RINGS), AZIMUTHS, -1, 2)  # [field, ring, azimuth, surface, 2]

@@ -18,7 +18,7 @@ from rayve_cli.spec.configurations import Configurations
 from rayve_cli.spec.document import Key, Origin
 from rayve_cli.spec.glass_library import GlassLibrary
 from rayve_cli.spec.maps import DataFile
-from rayve_cli.spec.materials import Material, Medium
+from rayve_cli.spec.materials import Material, Medium, is_air
 from rayve_cli.spec.model import Fault, Model, validate
 from rayve_cli.spec.setting import Pupil, Sensor, Solver, Source
 from rayve_cli.spec.surfaces import AnySurface
@@ -118,7 +118,7 @@ class Lens(Model):
         """On each surface."""
         found = []
         for surface, (before, after) in zip(self.surfaces, pairwise(self.media)):
-            faces_air = sum(one in ("air", 1.0) for one in (before, surface.media.get("inside", after))) == 1
+            faces_air = is_air(before) != is_air(surface.media.get("inside", after))
             found.append(films_of(surface.coating or (self.coating if faces_air else None)))
         return found
 

@@ -110,6 +110,11 @@ def curve_of(material: Material) -> Curve | None:
     return glass.curve_of(material) if isinstance(material, str) and material != "air" else None
 
 
+def is_air(material: Material) -> bool:
+    """By its name, or as an index of 1."""
+    return material in ("air", 1.0)
+
+
 def label_of(material: Material) -> str | float:
     if isinstance(material, Dispersion):
         return material.label

@@ -12,6 +12,7 @@ from rayve_cli.optics.paraxial import stop_offset
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.results.section import Section
+from rayve_cli.spec.materials import is_air
 from rayve_cli.spec.surfaces.mesh import Mesh
 
 PROFILE_POINTS = 201
@@ -51,7 +52,7 @@ def cut(setup: Setup, fields: list[int]) -> Section:
     mirrors = [number for number in solid if lens.surfaces[number].mirror]
     return Section(
         axes=(_name(view.axes[0]), _name(view.axes[1])),
-        bodies=[_body(lines[a], lines[b]) for a, b in pairwise(solid) if prescription.media[b] not in ("air", 1.0)],
+        bodies=[_body(lines[a], lines[b]) for a, b in pairwise(solid) if not is_air(prescription.media[b])],
         outlines=[lines[n] for n in solid if n not in irises + mirrors] + [line for mesh in meshes for line in mesh],
         mirrors=[line for n in mirrors for line in _runs(lines[n], ~profiles[n].is_dark)],
         diffractive=[lines[number] for number in solid if lens.surfaces[number].patterns],

@@ -11,6 +11,7 @@ import pytest
 import trimesh
 from conftest import SHARED, error, rayve
 from emulator import RUN, flags, lens_file, read
+from test_edges import OIL_INTO_WATER
 from test_folds import folded_lens
 
 SAME = 1e-5
@@ -77,13 +78,7 @@ def test_rectangular_stepped_map_gives_the_field_of_llvm(emulator):
 
 
 def test_evanescent_light_gives_the_field_of_llvm(emulator):
-    objective = {"type": "ThinLens", "f": 1.3, "r": 4.5, "mat2": 1.518, "d_next": 1.9733}
-    surfaces = [
-        {"type": "Plane", "mat2": 1.518, "d_next": 0.1},
-        objective,
-        {"type": "Plane", "mat2": 1.333, "d_next": 1e-4},
-    ]
-    Path("lens.json").write_text(json.dumps({"surfaces": surfaces, "sensor": {"pixels": 9, "pitch": 6e-5}}))
+    Path("lens.json").write_text(json.dumps(OIL_INTO_WATER))
     assert_same_field(emulator, "lens.json", "solver.tolerance=0.02")
 
 

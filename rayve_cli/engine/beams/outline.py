@@ -12,6 +12,7 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.optics import aiming
+from rayve_cli.optics.frames import spokes
 
 SPOKES_AT_ONCE = 2**13
 # A centre must lie this far within every rim, as a margin, or the spokes meet the outline too unevenly. One in an
@@ -102,12 +103,6 @@ class Outline:
     @property
     def boundary(self) -> np.ndarray:
         return self.center + self.outer[:, None] * spokes(len(self.outer))
-
-
-def spokes(count: int) -> np.ndarray:
-    """[count, 2] unit vectors."""
-    azimuth = np.arange(count) * (2 * np.pi / count)
-    return np.stack([np.cos(azimuth), np.sin(azimuth)], axis=-1)
 
 
 def spoke_count(tolerance: float) -> int:

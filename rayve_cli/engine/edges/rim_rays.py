@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import Border, spokes
+from rayve_cli.engine.beams.outline import Border
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.kernels.bare_rays import Push, RayTracer
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.optics import first_order
 from rayve_cli.optics.first_order import HIT, IMAGE_SPACE, MOMENTUM, SHIFT
-from rayve_cli.optics.frames import turned_towards, unit
+from rayve_cli.optics.frames import spokes, turned_towards, unit
 from rayve_cli.optics.openings import Opening
 
 AZIMUTHS = 16

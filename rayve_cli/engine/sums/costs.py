@@ -1,6 +1,6 @@
 """Rough seconds for the parts of the sums, fitted on two CPU cores. Only their comparison matters."""
 
-TRACING_RAY = 5e-7
+TRACING_RAY = 5e-7  # through a lens of about ten surfaces
 PAIR = 2e-9  # of the direct sum: for each pair of current and pixel, and as much again for each state
 
 # The fast sum's.
@@ -11,7 +11,7 @@ ADDING_NUMBER = 3e-10  # into a cell
 BUNCH_GAIN = 12  # how many times fewer additions a ray in a bunch costs
 CLEARING_NUMBER = 6e-9  # of a grid, with its threads' copies
 COPYING_NUMBER = 1e-8  # of a grid, for each further chunk
-TILE = 3e-3
+TILE = 3e-3  # its launches and uploads
 TERMS_PER_CANDIDATE = 0.1  # that a skeleton keeps, beyond one for each candidate along each side
 CANDIDATE_PAIR = 2e-7  # in finding it
 NODE_PAIR, KNOT = 1.1e-8, 1.8e-8  # for each term and state

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import Outline, spokes
+from rayve_cli.engine.beams.outline import Outline
 from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.kernels.bare_rays import HitRecord, Push, RayTracer
@@ -13,7 +13,7 @@ from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.grid import Grid
 from rayve_cli.optics import sag
 from rayve_cli.optics.aiming import square_grid
-from rayve_cli.optics.frames import FlatSurface, turned_towards
+from rayve_cli.optics.frames import FlatSurface, spokes, turned_towards
 
 SIDE = 49  # rays along the square that the polynomials are fitted on
 FITTED = 1.1  # the radius of the places that are fitted: all within the grid's circle, and its border

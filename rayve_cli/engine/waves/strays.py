@@ -5,9 +5,9 @@ It leaves the envelope, but it is not absorbed until it meets an opening's rim. 
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import spokes
 from rayve_cli.engine.waves.gates import Gate, Passageway
 from rayve_cli.engine.waves.stages import Family, Station
+from rayve_cli.optics.frames import spokes
 
 HEADINGS, STRENGTHS = 32, 12
 GOLDEN = (np.sqrt(5) - 1) / 2

@@ -8,6 +8,7 @@ import numpy as np
 from rayve_cli.optics import orders, paraxial
 from rayve_cli.optics.analysis import Analysis, analyze
 from rayve_cli.optics.arrangement import own_pose
+from rayve_cli.optics.frames import spokes
 from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.smooth_rays import trace_smooth
@@ -91,8 +92,7 @@ def _is_binary(surface: Surface) -> bool:
 def _radii(analysis: Analysis) -> list[float]:
     """Each surface's own, or enough for the rays of all the fields."""
     prescription, chiefs = analysis.prescription, analysis.chiefs.fields
-    azimuth = np.arange(RIM_RAYS) * (2 * np.pi / RIM_RAYS)
-    on_stop = prescription.radii[prescription.lens.stop] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    on_stop = prescription.radii[prescription.lens.stop] * spokes(RIM_RAYS)
     launch = chiefs.launch[:, None] + on_stop @ np.linalg.pinv(chiefs.growth[:, prescription.lens.stop]).swapaxes(1, 2)
     rays = trace_smooth(prescription, prescription.lens.source.wavelengths[0], *chiefs.sources.rays(launch))
     reaches = (np.linalg.norm(rays.hits, axis=-1) * rays.arrived).max((0, 1))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayve_cli.engine.beams.outline import spokes
 from rayve_cli.engine.beams.window import Window, extra_distance
 from rayve_cli.engine.sums.fast.horizon import CLEAR
 from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes, to_chebyshev_series
 from rayve_cli.engine.sums.fast.plan import BOX
+from rayve_cli.optics.frames import spokes
 
 MEASURED_TERMS = 32  # of the correction's series, of which the last three must be negligible
 MEASURED_BOXES, MEASURED_SPOKES = 16, 8

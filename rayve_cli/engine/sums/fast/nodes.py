@@ -81,10 +81,8 @@ def node_radiator_pullback(parts: MomentParts) -> Kernel:
         of_moments, node = Single(of_moments), _Node(places, box, v, u, rows, columns)
 
         def of_term(term: Index) -> list[Single]:
-            moments, point = (
-                tracked(SinglePacket([Single(u + term)] * parts.width)),
-                box * terms + term,
-            )  # any values serve
+            point = box * terms + term
+            moments = tracked(SinglePacket([Single(u + term)] * parts.width))  # it is linear: any values serve
             given = packet(SinglePacket, of_out, (point * rows + v) * columns + u, parts.field_width)
             return list(pull(node.field(moments, point, parts), list(given), moments))
 

@@ -17,6 +17,7 @@ from rayve_cli.engine.sums.fast.interpolation import Nodes
 from rayve_cli.engine.sums.fast.plan import BOX, CELLS_AT_ONCE, MOST_LAYERS, FastPlan
 
 TILINGS = (1, 2, 3, 4, 6, 8, 12, 16)  # tiles along a side
+SHORT_TAPS, USUAL_TAPS, LONG_TAPS = (3, 4), 6, 8  # of the B-splines that are tried
 MOST_CELLS = 2**30  # numbers in all of one beam's grids
 LARGE_GRIDS = 2**22  # numbers, from which a longer spline on a coarser grid may pay
 MOST_INTERVALS = 2048
@@ -59,8 +60,8 @@ def cheapest_plan(
     plans: list[FastPlan] = []
     for side in TILINGS:
         tiling = _tiled(samples, window, side, accuracy, slack)
-        for taps in (3, 4, 6, 8) if is_dense else (6, 8):
-            if taps == 8 and plans and plans[-1].grid_numbers < LARGE_GRIDS * len(beams):
+        for taps in (*SHORT_TAPS, USUAL_TAPS, LONG_TAPS) if is_dense else (USUAL_TAPS, LONG_TAPS):
+            if taps == LONG_TAPS and plans and plans[-1].grid_numbers < LARGE_GRIDS * len(beams):
                 continue
             plan = tiling and _with_spline(
                 tiling, samples.used, len(beams), window, layout.moment_parts, taps, accuracy
@@ -142,9 +143,8 @@ def _with_spline(
         cells = 2 * (radians + 2 / np.sqrt(clearance - 1) + 1) / _radians_per_cell(taps, accuracy)
         intervals.append(8 * int(np.ceil(cells / 8)))  # few sizes, for the cache of their matrices
     boxes = np.zeros((len(tiling.boxes), len(used), BOX.width))
-    BOX.write(
-        boxes, half=(1e-9, 1e-9), radius=1, thickness=1e-9, rounding=NO_ROUNDING
-    )  # a current on an emitter that the survey missed overflows
+    # A current on an emitter that the survey missed overflows these.
+    BOX.write(boxes, half=(1e-9, 1e-9), radius=1, thickness=1e-9, rounding=NO_ROUNDING)
     boxes[:, used] = tiling.boxes
     plan = FastPlan(
         beams=beams,

@@ -39,10 +39,10 @@ def _knots(axis: Axis, nodes: Nodes | None) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, kw_only=True)
 class _SomeBoxes:
-    """Some of a tile's boxes."""
+    """Those of a tile's boxes that share their launches."""
 
     numbers: np.ndarray
-    on_device: Index
+    on_device: Index  # the same numbers
     waves: Products  # from the nodes to the knots
     skeleton: Skeleton
 
@@ -132,10 +132,8 @@ class Transform:
             for terms, places, mixes in self._terms(tile, batch):
                 threads = Threads.over((boxes, terms, self._components, *self._quarter))
                 of_waves = mixer_pullback()(dr.empty(Single, len(of_mixed) * terms), of_mixed, mixes, threads)
-                of_radiated, threads = (
-                    batch.waves.back(of_waves, boxes, terms),
-                    Threads.over((boxes, *self._node_shape), terms),
-                )
+                of_radiated = batch.waves.back(of_waves, boxes, terms)
+                threads = Threads.over((boxes, *self._node_shape), terms)
                 back = node_radiator_pullback(parts)
                 layers = [back(so_far, of_radiated, its_places, threads) for so_far, its_places in zip(layers, places)]
         return [self._to_nodes.back(of_moments, 1, len(plan.used)) for of_moments in layers]

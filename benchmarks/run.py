@@ -1,6 +1,6 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, real, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
+The groups are speed, peers, real, gpu, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
 work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
@@ -9,7 +9,9 @@ import sys
 import tempfile
 
 import against_peers
+import cliffs
 import designs
+import gpu_work
 import public_files
 import real_lenses
 import speed
@@ -20,7 +22,8 @@ from measure import missed
 GROUPS = {
     "speed": speed.ALL,
     "peers": against_peers.ALL + written_files.ALL,
-    "real": real_lenses.ALL,
+    "real": real_lenses.ALL + cliffs.ALL,
+    "gpu": gpu_work.ALL,
     "jobs": designs.ALL,
     "files": public_files.ALL,
     "errors": stated_error.ALL,

@@ -12,7 +12,7 @@ import numpy as np
 
 from rayve_cli.engine.beams.main_beams import main_beams
 from rayve_cli.engine.beams.placement import place
-from rayve_cli.engine.beams.psf_beams import psf_beams
+from rayve_cli.engine.beams.psf_beams import THOROUGH, psf_beams, thrift_for
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.budget import PowerBudget, power_budget, power_budget_back
 from rayve_cli.engine.device.threads import engine_call
@@ -41,6 +41,8 @@ KEPT_SAMPLES = 2**22  # of wave grids that stay in memory between the passes; be
 TYPICAL_SLOPE = 0.55
 # Of a PSF's error. With waves, each number of the lens costs two simulations a step, so that needs more cause.
 EDGES_WORTH_TRAINING = 0.3
+# Of a PSF with more routes than these, training leaves out the faintest, up to so many times the tolerance.
+MANY_ROUTES, TRAINING_SHARE = 24, 4
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,11 @@ class DifferentiableLens:
         self, start: Setup, windows: list[Window], free: frozenset[PatternKey], moves: bool, progress: Progress
     ) -> None:
         """`free` names the maps that will change; `moves` says whether anything else will."""
-        self._start = start = replace(start, psfs=list(start.psfs))  # every step comes back to each
+        psfs, self._thrift = list(start.psfs), THOROUGH  # every step comes back to each
+        if max(len(psf.beams) for psf in psfs) > MANY_ROUTES:
+            self._thrift = thrift_for(start.lens, psfs, TRAINING_SHARE)
+            psfs = list(psf_beams(start.lens, start.mains, start.window, self._thrift))
+        self._start = start = replace(start, psfs=psfs)
         self._windows, self._free, self._moves = windows, free, moves
         self._widest = max(windows, key=lambda window: window.x.reach)
         self._method, self._level = str(start.spec.solver.sum), 0
@@ -116,7 +122,8 @@ class DifferentiableLens:
             analysis = replace(analysis, structures=structures)
         lens = place(compile_lens(analysis, like=first))
         mains = main_beams(lens)
-        return replace(self._start, lens=lens, mains=mains, psfs=list(psf_beams(lens, mains, self._start.window)))
+        psfs = list(psf_beams(lens, mains, self._start.window, self._thrift))
+        return replace(self._start, lens=lens, mains=mains, psfs=psfs)
 
     def _sample(self, setup: Setup, number: int, nudged: bool) -> Sampling:
         lens, psf = setup.lens, setup.psfs[number]
@@ -145,7 +152,8 @@ class DifferentiableLens:
         radiations = [radiate(currents, window, self._method) for window in self._windows]
         if self._method == "auto":  # a change of sum between steps would show as a jump in the loss
             self._method = "fast" if any(group.plan for group in radiations[-1].groups) else "direct"
-            radiations = [radiate(currents, window, self._method) for window in self._windows]
+            if len({bool(group.plan) for radiation in radiations for group in radiation.groups}) > 1:
+                radiations = [radiate(currents, window, self._method) for window in self._windows]
         return _Batch(numbers, together, radiations)
 
     @engine_call

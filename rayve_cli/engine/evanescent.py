@@ -13,10 +13,10 @@ from rayve_cli.engine.beams.chunks import chunks
 from rayve_cli.engine.beams.exit_pupil import exit_pupils
 from rayve_cli.engine.beams.main_beams import main_beams
 from rayve_cli.engine.beams.psf_beams import PsfBeams, psf_beams
-from rayve_cli.engine.beams.survey import SampledBeam, read_back
+from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.budget import PowerBudget
-from rayve_cli.engine.device.arrays import Real
+from rayve_cli.engine.device.arrays import Real, read_back
 from rayve_cli.engine.kernels.shoot import BUDGET, shooter
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.keys import BeamKey

@@ -8,21 +8,22 @@ import numpy as np
 from rayve_cli.engine.beams.lazy_list import PAGE, pages
 from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.evanescent import Interface
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.omissions import edge_cost, with_omissions
+from rayve_cli.engine.omissions import edge_cost, edge_cost_as_wave, with_omissions
 from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import radiate
-from rayve_cli.engine.refinement import Refinement, Solved, is_affordable
-from rayve_cli.engine.sampling import check_rays, is_stratified, sample
+from rayve_cli.engine.refinement import EDGE_SAMPLES, Refinement, Solved
+from rayve_cli.engine.sampling import FIRST_TWO_LEVELS, check_rays, is_stratified, sample, with_pupils
 from rayve_cli.engine.sums.protocol import RayCounter, uncounted
 from rayve_cli.engine.tracing import TracedCurrents
 from rayve_cli.errors import InputError
 from rayve_cli.progress import Progress, unseen
 
-BATCH_PIXELS = 2**20  # of the PSFs that are refined together
-FIRST_TWO_LEVELS = 1.7  # times the rays of the second
 EDGES_WORTH_A_WAVE = 5e-3  # or the tolerance, if that is larger
+WORTH_ALL_SAMPLES, MOST_OVERSPENT = 0.02, 3  # an error that is worth EDGE_SAMPLES; a larger one, up to thrice as many
+MOST_LEFT = 0.8  # of that error, with the wave
 WAVE_RAYS = 4e6  # a guess, for the progress bar alone
 EDGES = "following edges as waves"
 
@@ -30,7 +31,7 @@ EDGES = "following edges as waves"
 def solve_together(
     lens: PlacedLens, psfs: list[PsfBeams], window: Window, count_rays: RayCounter = uncounted
 ) -> list[Solved]:
-    refinement = Refinement(lens, psfs, window)
+    refinement = Refinement(lens, with_pupils(lens, psfs, window), window)  # a smooth beam needs only a few rays
     while beams := refinement.next_beams():  # aim rays at each beam's outline
         currents = TracedCurrents(lens, beams, count_rays)  # trace them, and turn them into currents
         radiation = radiate(currents, window)  # radiate those to the window
@@ -48,7 +49,7 @@ def solve(setup: Setup, window: Window, progress: Progress = unseen, is_quick: b
         for main in setup.mains:
             _expected_rays(lens, PsfBeams([main]), window)
     # A power of two, so that the batches of one page are alike.
-    at_once = 1 if lens.compiled.has_waves else 2 ** int(np.log2(np.clip(BATCH_PIXELS / window.size, 1, PAGE)))
+    at_once = 1 if lens.compiled.has_waves else 2 ** int(np.log2(np.clip(SIZES.pixels / window.size, 1, PAGE)))
     done = 0
     for page in pages(psfs):
         expected = [_expected_rays(lens, psf, window) for psf in page]
@@ -84,11 +85,8 @@ def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -
     """Again as a wave, if the edges cost too much as rays and that can be afforded."""
     if not _edges_cost_much(solved):
         return solved
-    cost = edge_cost(solved)
     try:
-        if not (as_wave := setup.with_edge_waves) or not is_affordable(
-            as_wave.lens, as_wave.psfs[number], window, cost
-        ):
+        if not (as_wave := setup.with_edge_waves) or not _is_worth_a_wave(as_wave, number, solved, window):
             return solved
         (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window), window)
     except InputError:  # the wave is refused
@@ -96,6 +94,22 @@ def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -
         remedy = "their waves cannot be followed through this lens; a smaller window or coarser patterns may help"
         return replace(solved, omissions=(replace(edges, remedy=remedy), *others))
     return min(again, solved, key=lambda one: one.stated_error)
+
+
+def _is_worth_a_wave(as_wave: Setup, number: int, by_rays: Solved, window: Window) -> bool:
+    """Whether the error of the rays pays for its work, and a wave would take enough of that away."""
+    from rayve_cli.engine.waves.course import plan_for
+
+    psf, cost = as_wave.psfs[number], edge_cost(by_rays)
+    samples_left = EDGE_SAMPLES * min(cost / WORTH_ALL_SAMPLES, MOST_OVERSPENT)
+    for beam in psf.beams:
+        samples_left -= plan_for(as_wave.lens, beam, window, 0).samples
+        if samples_left < 0:
+            return False
+    if cost > WORTH_ALL_SAMPLES:  # then the rays' PSF is too far off to judge by
+        return True
+    plan = plan_for(as_wave.lens, psf.beams[psf.brightest], window, 1)
+    return edge_cost_as_wave(by_rays, plan, window) < MOST_LEFT * cost
 
 
 def _expected_rays(lens: PlacedLens, psf: PsfBeams, window: Window) -> float:

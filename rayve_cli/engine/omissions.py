@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.surfaces.mesh import Mesh
 
-PSFS_AT_ONCE = 16
+if TYPE_CHECKING:  # importing it loads SciPy
+    from rayve_cli.engine.waves.stages import WavePlan
+
 EQUAL_AREAS = np.sqrt((np.arange(4) + 0.5) / 4)  # shares of a beam's radius
 
 
@@ -29,7 +32,7 @@ def with_omissions(psfs: list[Solved], window: Window) -> list[Solved]:
     """`psfs` were solved together. The first of each one's omissions is that of the edges."""
     lens, bounds = psfs[0].lens, [_edge_bound(one, window) for one in psfs]
     at_rims = {number: [Omission(bound, "edges", "")] for number, bound in enumerate(bounds) if bound is not None}
-    for some in pages([number for number in range(len(psfs)) if number not in at_rims], PSFS_AT_ONCE):
+    for some in pages([number for number in range(len(psfs)) if number not in at_rims]):
         rings = rim_rays(lens, [psfs[number].brightest for number in some])
         lit = [Lit(psfs[number].brightest, its, psfs[number].intensity) for number, its in zip(some, rings)]
         for number, (outer, *_), found in zip(some, rings, edge_errors(lens, lit, _modelled(psfs[0]), window)):
@@ -44,6 +47,15 @@ def with_omissions(psfs: list[Solved], window: Window) -> list[Solved]:
 
 def edge_cost(solved: Solved) -> float:
     return solved.omissions[0].size
+
+
+def edge_cost_as_wave(solved: Solved, plan: "WavePlan", window: Window) -> float:
+    """What would be left of `edge_cost`, judged on the PSF that rays gave."""
+    radians = plan.followed_radians if plan.masked is None else np.inf
+    modelled = Modelled(from_exit_pupil=False, stations=plan.surfaces, radians=radians)
+    (rings,) = rim_rays(solved.lens, [solved.brightest])
+    ((size, _),) = edge_errors(solved.lens, [Lit(solved.brightest, rings, solved.intensity)], modelled, window)
+    return size + plan.mask_error
 
 
 def _modelled(solved: Solved) -> Modelled:

@@ -99,6 +99,9 @@ class Setup:
         """The same, with every edge diffracting where it is; None if that cannot be."""
         if not (analysis := self.lens.compiled.analysis.with_edge_waves()):
             return None
+        if analysis.structures is self.structures:  # the rays are the same
+            compiled = replace(self.lens.compiled, follows_edges=analysis.follows_edges)
+            return replace(self, lens=replace(self.lens, compiled=compiled))
         lens = replace(self.lens, compiled=compile_lens(analysis))
         mains = main_beams(lens)
         return replace(self, lens=lens, mains=mains, psfs=psf_beams(lens, mains, self.window))

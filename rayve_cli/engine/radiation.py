@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from rayve_cli.engine.beams.quadrature import CHUNK
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.device.memory import in_chunks_that_fit, release
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.kernels.shoot import BUDGET
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.sums.fast.summation import OutsideBox
+from rayve_cli.engine.sums.fitted import sum_fitted
 from rayve_cli.engine.sums.groups import SLACK, LaunchGroup, check_size, groups, one_group
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents, trace_back
 from rayve_cli.errors import DeviceMemoryError
@@ -29,7 +30,8 @@ class Radiation:
 
     fields: np.ndarray  # [image, state, y, x, 3], in the sensor's axes
     budgets: np.ndarray  # [beam, BUDGET]
-    groups: list[LaunchGroup]  # as they were summed
+    is_traced: np.ndarray  # [beam]; else its fitted pupil served
+    groups: list[LaunchGroup]  # of the traced beams, as they were summed
 
 
 def radiate(currents: TracedCurrents, window: Window, method: str | None = None) -> Radiation:
@@ -39,13 +41,19 @@ def radiate(currents: TracedCurrents, window: Window, method: str | None = None)
     images = 1 + max(beam.image for beam in beams)
     fields = np.zeros((images, len(lens.compiled.jones), *window.shape, 3), np.complex64)
     budgets, summed = np.zeros((len(beams), BUDGET.width)), []
-    for planned in groups(lens, beams, window, method):
+    is_traced = np.ones(len(beams), bool)
+    for numbers, its_fields in sum_fitted(lens, beams, window, currents.count_rays) if method != "direct" else ():
+        is_traced[numbers] = False
+        for number, field in zip(numbers, its_fields):
+            fields[beams[number].image] += field
+        budgets[numbers] = [pupil.budget for number in numbers if (pupil := beams[number].pupil)]
+    for planned in groups(lens, beams, np.flatnonzero(is_traced).tolist(), window, method):
         for group, its_fields, its_budgets in _sum_somehow(currents, planned, method):
             for beam, field in zip(group.beams, its_fields):
                 fields[beam.image] += _masked(beam, window, field)
             budgets[group.numbers] = its_budgets
             summed.append(group)
-    return Radiation(fields, budgets, summed)
+    return Radiation(fields, budgets, is_traced, summed)
 
 
 def _masked(beam: SampledBeam, window: Window, field: np.ndarray) -> np.ndarray:
@@ -61,7 +69,7 @@ def _sum_somehow(
     while True:
         check_size(currents.lens, group)
         try:
-            found = in_chunks_that_fit(partial(_sum, currents, group), group.plan.chunk if group.plan else CHUNK)
+            found = in_chunks_that_fit(partial(_sum, currents, group), group.plan.chunk if group.plan else SIZES.rays)
         except OutsideBox as overflow:
             slack = (1 + slack) * min(overflow.reach, MOST_GROWTH) * SPARE - 1
             group = regroup(group.numbers, method=method if slack < MOST_SLACK else "direct", slack=slack)

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.beams.psf_beams import PsfBeams
+from rayve_cli.engine.beams.pupil import FittedPupil
 from rayve_cli.engine.beams.survey import SampledBeam, SurveyedBeam
 from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget, power_budget
@@ -24,7 +26,6 @@ MOST_LEVELS = 12
 MOST_WAVE_LEVELS = 5
 REFINED_WAVE_SIDE = 0.7  # of the limit; refinement, unlike the first two levels, is not worth over half the memory
 EDGE_SAMPLES = 6e6  # at one level, of a wave that is only there for its edges: some three seconds
-WORTH_ALL_SAMPLES, MOST_OVERSPENT = 0.02, 3  # an error that is worth so many; a larger one, up to thrice as many
 # A wave's error falls as the square of its grid's spacing, so it is this many times its change from the level before.
 FIRST_WAVE_STEP, LATER_WAVE_STEP = 1 / (1.25**2 - 1), 1 / (1.35**2 - 1)
 FLOAT32_ERROR = 2e-6
@@ -88,18 +89,6 @@ def wave_levels(lens: PlacedLens, psf: PsfBeams, window: Window) -> range:
     return range(min(0, highest - 1), highest + 1)
 
 
-def is_affordable(lens: PlacedLens, psf: PsfBeams, window: Window, gain: float) -> bool:
-    """Whether a wave for the edges is worth its work, when rays have an error of `gain`."""
-    from rayve_cli.engine.waves.course import plan_for
-
-    allowed = EDGE_SAMPLES * np.clip(gain / WORTH_ALL_SAMPLES, 0, MOST_OVERSPENT)
-    for beam in psf.beams:
-        allowed -= plan_for(lens, beam, window, 0).samples
-        if allowed < 0:
-            return False
-    return True
-
-
 class Refinement:
     """Asks for rays, is told their fields, and asks again until every PSF meets the tolerance or can do no better."""
 
@@ -141,19 +130,22 @@ class Refinement:
         """`radiation` is that of the last `next_beams`."""
         together = SideBySide(list(self._asked.values()))
         for (number, level), images, beams in zip(self._asked, together.image_slices, together.beam_slices):
-            self._judge(number, level, radiation.fields[images], radiation.budgets[beams])
+            self._judge(number, level, radiation.fields[images], radiation.budgets[beams], radiation.is_traced[beams])
 
-    def _judge(self, number: int, level: int, images: np.ndarray, budgets: np.ndarray) -> None:
+    def _judge(self, number: int, level: int, images: np.ndarray, budgets: np.ndarray, is_traced: np.ndarray) -> None:
         sampling, tolerance = self._asked[number, level], self._lens.spec.solver.tolerance
         fields = images[0] + images[1] if self._halves else images[0]
-        change = self._change(number, fields, images[0])
+        change = self._change(number, fields, images[0], bool(is_traced.any()))
         if change is None:
             return
         if self._halves:
             change = max(change, sampling.rim_noise)
         if sampling.waves:
             change *= FIRST_WAVE_STEP if level <= 1 else LATER_WAVE_STEP
-        fixed = sampling.psf.neglected + max(tolerance * SUM_SHARE, FLOAT32_ERROR)
+        fitted = [beam.pupil for beam, traced in zip(sampling.beams, is_traced) if beam.pupil and not traced]
+        fixed = sampling.psf.neglected + _misfit(fitted) + max(tolerance * SUM_SHARE, FLOAT32_ERROR)
+        if not sampling.waves:
+            fixed += sampling.psf.main.outline.error
         followed, best = sampling.followed, self._best.get(number)
         if followed and best and best.followed and followed.error + change + fixed > best.followed.error + best.error:
             return  # a wider grid has outrun the model of its rays
@@ -164,7 +156,7 @@ class Refinement:
             budget=budget,
             error=change + fixed,
             level=level,
-            rays=sampling.rays,
+            rays=sum(map(len, fitted)) + sum(one.quadrature.count for one in compress(sampling.beams, is_traced)),
             lens=self._lens,
             psf=sampling.psf,
             followed=sampling.followed,
@@ -177,12 +169,14 @@ class Refinement:
     def _psf(self, fields: np.ndarray) -> np.ndarray:
         return intensity(analyzed(fields, self._lens.spec.sensor.analyzer))
 
-    def _change(self, number: int, fields: np.ndarray, first_half: np.ndarray) -> float | None:
+    def _change(self, number: int, fields: np.ndarray, first_half: np.ndarray, is_traced: bool) -> float | None:
         """The PSF's relative distance from a coarser one; None if there is none yet."""
         psf = self._psf(fields)
         # The halves of a stratified rule differ by twice the error of their sum.
         coarser = self._psf(2 * first_half) if self._halves else self._last_psf.get(number)
         self._last_psf[number] = psf
+        if not is_traced:  # a fitted pupil has no levels
+            return 0.0
         if coarser is not None:
             distance = float(np.linalg.norm((psf - coarser).astype(float)))
         elif self._spotted[number]:
@@ -195,6 +189,8 @@ class Refinement:
     def _is_costly(self, psf: PsfBeams) -> bool:
         """Whether the coarsest level, which serves only to estimate the error, is worth no more than a spot check."""
         lens, window = self._lens, self._window
+        if psf.pupils:
+            return len(psf.pupils) == len(psf.beams)
         if self._halves or lens.compiled.has_waves or window.size < SPOTTED_SIZE * SPOTS**2:
             return False
         beams = sample(lens, psf, window, 0).beams
@@ -217,6 +213,11 @@ class Refinement:
         fields = radiate(TracedCurrents(self._lens, beams), Window(across, up), "direct").fields[0]
         miss = self._psf(fields).astype(float) - psf[np.ix_(rows, columns)]
         return float(np.sqrt(row_weights @ miss**2 @ column_weights))
+
+
+def _misfit(pupils: list[FittedPupil]) -> float:
+    """Of a PSF, which errs by twice as much as its field."""
+    return 2 * max((pupil.central.error for pupil in pupils), default=0.0)
 
 
 def _spots(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

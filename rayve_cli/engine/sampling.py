@@ -8,12 +8,15 @@ import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.beams.fan_rule import Fan
+from rayve_cli.engine.beams.fitting import fit_pupils
 from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.beams.quadrature import Gauss
 from rayve_cli.engine.beams.stratified import Stratified
 from rayve_cli.engine.beams.survey import RINGS, SampledBeam, SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.sums import costs
+from rayve_cli.engine.sums.fast.lattice import sides_for
 from rayve_cli.optics import orders
 from rayve_cli.optics.structure import Treatment
 
@@ -26,7 +29,10 @@ FIRST_STEP, FIRST_STEP_IF_LONG, LATER_STEP = 1.25, 1.12, 1.45
 LONG_RADIANS, LONG_OVER_DETAIL = 200, 10
 # Random rays at the first level: at least so many, and so many times as many as Gauss points would be.
 LEAST_RANDOM_RAYS, RANDOM_OVER_GAUSS = 4e4, 16
+FIRST_TWO_LEVELS = 1.7  # times the rays of the second
 HOPELESS_RAYS = 1e15
+LEAST_FITTED = 2e-4  # tolerance; below it the ripple of the lattice's sinc would show
+FIT_SHARE = 1 / 24  # of the tolerance, for the field of a fitted pupil
 RIM_NOISE = 1.5  # × rays^−¾ is the PSF's standard error from the cells that a round rim cuts
 
 
@@ -66,9 +72,8 @@ class Sampling:
         courses = [wave.course for wave in self.waves]
         course = courses[self.psf.brightest]
         shares = np.sqrt([one.geometric.power.sum() / (course.geometric.power.sum() or 1) for one in courses])
-        stations = (station.gate.surface for stage in course.plan.stages for station in stage.stations)
         return Followed(
-            stations=frozenset(stations) - {len(course.plan.way.surfaces)},
+            stations=course.plan.surfaces,
             radians=course.plan.followed_radians,
             error=float(shares @ [one.error for one in courses]),
             pitch=min(one.pitch for one in courses),
@@ -112,6 +117,25 @@ def _radians_of_detail(lens: PlacedLens) -> float:
     return radians
 
 
+def with_pupils(lens: PlacedLens, psfs: list[PsfBeams], window: Window) -> list[PsfBeams]:
+    """Fitted, for the beams that are smooth and would take many rays."""
+    compiled, accuracy = lens.compiled, lens.spec.solver.tolerance * FIT_SHARE
+    is_on_plane = not (compiled.has_waves or compiled.radiates_from_last_surface or lens.spec.solver.currents == "all")
+    is_allowed = lens.spec.solver.sum != "direct" and lens.spec.solver.tolerance >= LEAST_FITTED
+    if not (is_on_plane and is_allowed) or is_stratified(lens) or _radians_of_detail(lens):
+        return psfs
+    counted = [(beam, gauss_rule(lens, beam, window, 1).count) for psf in psfs for beam in psf.beams]
+    found = fit_pupils(lens, [(beam, rays) for beam, rays in counted if _lattice_pays(beam, rays, window)], accuracy)
+    return [replace(psf, pupils={one.key: found[one.key] for one in psf.beams if one.key in found}) for psf in psfs]
+
+
+def _lattice_pays(beam: SurveyedBeam, rays: int, window: Window) -> bool:
+    """It does not for a round blur far wider than the window, which few spokes serve."""
+    samples = float(sides_for(np.array(max(beam.phase_slopes(window))))) ** 2
+    each_ray = costs.SPREADING_RAY + costs.TRACING_STEP * len(beam.key.route.surfaces)
+    return samples * costs.LATTICE_SAMPLE < FIRST_TWO_LEVELS * rays * each_ray
+
+
 def sample(lens: PlacedLens, psf: PsfBeams, window: Window, level: int) -> Sampling:
     if lens.compiled.has_waves:
         from rayve_cli.engine.waves.course import measure_course, plan_for
@@ -121,7 +145,8 @@ def sample(lens: PlacedLens, psf: PsfBeams, window: Window, level: int) -> Sampl
         return of_waves(psf, [carry(lens, course) for course in courses])
     if is_stratified(lens):
         return Sampling(psf=psf, beams=_stratified(lens, psf, window, level))
-    return Sampling(psf=psf, beams=[SampledBeam(beam, gauss_rule(lens, beam, window, level)) for beam in psf.beams])
+    beams = [SampledBeam(one, gauss_rule(lens, one, window, level), pupil=psf.pupils.get(one.key)) for one in psf.beams]
+    return Sampling(psf=psf, beams=beams)
 
 
 def of_waves(psf: PsfBeams, waves: list["CarriedWave"]) -> Sampling:

@@ -37,6 +37,8 @@ class Analysis:
             structures.append(
                 replace(one, treatment=Treatment.WAVE) if is_fine and surface.propagation == "auto" else one
             )
+        if all(new is old for new, old in zip(structures, self.structures)):
+            return replace(self, follows_edges=True)
         return replace(_analysis_of(self.prescription, structures=tuple(structures)), follows_edges=True)
 
     @property

@@ -47,6 +47,12 @@ def test_field_is_that_of_llvm(emulator, name):
     assert_same_field(emulator, lens_file(LENSES[name][0]), *LENSES[name][1:])
 
 
+def test_fitted_pupil_gives_the_field_of_llvm(emulator):
+    settings = ("source={angles: [20], wavelengths: [0.55]}", "surfaces.0.r=7", "sensor={pixels: 24, pitch: 0.07}")
+    assert_same_field(emulator, lens_file("triplet"), *settings, "surfaces.0.propagation=rays")
+    assert read("gpu.h5", "metrics/rays").item() < 3000
+
+
 def test_real_prescription_gives_the_field_of_llvm(emulator):
     assert_same_field(emulator, SHARED / "deeplens" / "cellphone80deg.json", "sensor={pixels: 16, pitch: 0.0005}")
 

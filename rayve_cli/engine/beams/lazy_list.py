@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar, overload
 
-PAGE = 32  # items that are made together; their survey rays take about 3 MB
+PAGE = 64  # items that are made together; their survey rays take about 6 MB
 
 T = TypeVar("T")
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rayve_cli.engine.beams.lazy_list import pages
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.kernels.bare_rays import BareRays, RayTracer
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
@@ -14,7 +15,6 @@ from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.optics import aiming
 from rayve_cli.optics.frames import spokes
 
-SPOKES_AT_ONCE = 2**13
 # A centre must lie this far within every rim, as a margin, or the spokes meet the outline too unevenly. One in an
 # obscuration has no choice.
 WELL_INSIDE, JUST_INSIDE = -0.3, -0.02
@@ -101,6 +101,12 @@ class Outline:
         return np.asarray(np.interp(place, np.arange(len(values) + 1), np.append(values, values[0])))
 
     @property
+    def error(self) -> float:
+        """Of a PSF, from the straight lines between the spokes. Where they bend much, much of that cancels."""
+        bend = np.abs(np.roll(self.outer, 1) - 2 * self.outer + np.roll(self.outer, -1)).mean() / self.outer.mean()
+        return float(min(bend, (2 * np.pi / len(self.outer)) ** 2) / 2)
+
+    @property
     def boundary(self) -> np.ndarray:
         return self.center + self.outer[:, None] * spokes(len(self.outer))
 
@@ -120,7 +126,7 @@ def aim_at(lens: PlacedLens, keys: Sequence[BeamKey], surface: int, point: np.nd
 
 def outlines(lens: PlacedLens, keys: Sequence[BeamKey], count: int) -> list[Outline | None]:
     """With `count` spokes each; None where nothing gets through."""
-    at_once = int(np.clip(SPOKES_AT_ONCE // count, 1, MOST_BEAMS))
+    at_once = int(np.clip(SIZES.spokes // count, 1, MOST_BEAMS))
     return [one for some in pages(keys, at_once) for one in _outlines(lens, some, count)]
 
 

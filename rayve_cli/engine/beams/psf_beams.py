@@ -1,8 +1,9 @@
 """The beams that add up to one PSF: judging which orders and ghosts matter in its window."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rayve_cli.engine.beams.interference import interference
 from rayve_cli.engine.beams.lazy_list import LazyList
 from rayve_cli.engine.beams.lit_region import lit_outlines
 from rayve_cli.engine.beams.outline import Outline, outlines
+from rayve_cli.engine.beams.pupil import FittedPupil
 from rayve_cli.engine.beams.quadrature import rough_count
 from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.beams.window import Window
@@ -30,6 +32,7 @@ MOST_LEFT_OUT = 10  # tolerances, for a route beyond the limit on rays; a bright
 FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken to land as these faintest do
 # Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
 BEYOND_LAST_QUARTER = 3
+FEWEST_JUDGED = 16
 
 Outliner = Callable[[PlacedLens, Sequence[BeamKey]], Sequence[Outline | None]]
 
@@ -39,19 +42,44 @@ class PsfBeams:
     """All that adds up to the PSF of one field at one wavelength."""
 
     beams: list[SurveyedBeam]  # the main one first
+    errors: tuple[float, ...] = ()  # that leaving out each of the others would make
     neglected: float = 0.0  # a bound on the PSF's relative error from the routes left out
     beyond_orders: float = 0.0  # the same from the orders beyond those that are considered
     # Power that leaves beside the beams' own: that of the routes left out, and the interference of all. In mm².
     other_power: float = 0.0
     brightest: int = 0  # of the beams that are no ghosts, in the window
+    pupils: Mapping[BeamKey, FittedPupil] = field(default_factory=dict)  # of the beams that have been fitted
 
     @property
     def main(self) -> SurveyedBeam:
         return self.beams[0]
 
 
-def psf_beams(lens: PlacedLens, mains: Sequence[SurveyedBeam], window: Window) -> LazyList[PsfBeams]:
-    return LazyList(len(mains), lambda some: [_choose(lens, main, window) for main in mains[some]])
+@dataclass(frozen=True)
+class Thrift:
+    """How many faint routes may be left out."""
+
+    share: float = DROPPED_SHARE  # of the tolerance
+    judged: int = limits.ROUTES  # only so many of the strongest are looked at, unless the faintest of those matter
+
+
+THOROUGH = Thrift()
+
+
+def psf_beams(
+    lens: PlacedLens, mains: Sequence[SurveyedBeam], window: Window, thrift: Thrift = THOROUGH
+) -> LazyList[PsfBeams]:
+    return LazyList(len(mains), lambda some: [_choose(lens, main, window, thrift) for main in mains[some]])
+
+
+def thrift_for(lens: PlacedLens, psfs: Sequence[PsfBeams], share: float) -> Thrift:
+    """It judges the routes that matter to these PSFs within that share of the tolerance, and some more."""
+    needed = FEWEST_JUDGED
+    for psf in psfs:
+        routes, errors = lens.compiled.routes[psf.main.key.wavelength].others, np.array(psf.errors)
+        for beam in compress(psf.beams[1:], ~_faintest(errors, share * lens.spec.solver.tolerance - psf.neglected)):
+            needed = max(needed, int((routes.index(beam.key.route) + 1) / (1 - FAINT_SHARE)) + 1)
+    return THOROUGH if _all_are_named(lens.spec) else Thrift(share, needed)
 
 
 def _rough_outlines(lens: PlacedLens, keys: Sequence[BeamKey]) -> list[Outline | None]:
@@ -69,8 +97,9 @@ def _lit_beams(lens: PlacedLens, keys: list[BeamKey], outlined: Outliner) -> lis
     return [found[key] for key in keys if key in found and found[key].power.any()]
 
 
-def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
-    routes, tolerance = lens.compiled.routes[main.key.wavelength], lens.spec.solver.tolerance
+def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window, thrift: Thrift) -> PsfBeams:
+    listed, tolerance = lens.compiled.routes[main.key.wavelength], lens.spec.solver.tolerance
+    routes, unjudged = listed.strongest(thrift.judged), listed.others[thrift.judged :]
     others = _lit_beams(lens, [replace(main.key, route=route) for route in routes.others], _rough_outlines)
     if not others:
         return PsfBeams([main])
@@ -78,12 +107,14 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
     errors = STRAY_WEIGHT * np.array([in_window[beam.key] for beam in others]) / (max(in_window.values()) or 1)
     is_dropped = np.zeros(len(others), bool)
     if not _all_are_named(lens.spec):
-        is_dropped = _dropped(main, others, errors / tolerance, window)
-    kept = [beam.key for beam, dropped in zip(others, is_dropped) if not dropped]
-    beams = [main, *_lit_beams(lens, kept, lit_outlines)]
-
+        is_dropped = _dropped(main, others, errors / tolerance, window, thrift.share)
     faint = set(routes.others[-int(np.ceil(len(routes.others) * FAINT_SHARE)) :])
     is_faint = np.array([beam.key.route in faint for beam in others])
+    if unjudged and not is_dropped[is_faint].all():
+        return _choose(lens, main, window, replace(thrift, judged=2 * thrift.judged))
+    kept = {beam.key: float(error) for beam, error in compress(zip(others, errors), ~is_dropped)}
+    beams = [main, *_lit_beams(lens, list(kept), lit_outlines)]
+
     of_faint = float(errors[is_faint].sum())
     of_unlisted = of_faint * routes.unlisted / sum(routes.amplitudes[-len(faint) :])
     expansions = lens.compiled.expansions[main.key.wavelength].values()
@@ -91,11 +122,13 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
 
     powers = np.array([beam.power.sum() for beam in others])
     unlisted_share = 1 - np.prod([1 - one.unlisted_power for one in expansions])
+    unlisted_share += sum(lens.compiled.efficiency(replace(main.key, route=route)) for route in unjudged)
     faint_share = sum(lens.compiled.efficiency(replace(main.key, route=route)) for route in faint)
     other_power = powers[is_dropped].sum() + powers[is_faint].sum() * unlisted_share / faint_share
     direct = [number for number, beam in enumerate(beams) if not beam.key.route.ghost_steps]
     return PsfBeams(
         beams,
+        errors=tuple(kept[beam.key] for beam in beams[1:]),
         neglected=float(errors[is_dropped].sum() + of_unlisted),
         beyond_orders=of_faint * max(endless, default=0),
         other_power=float(other_power + _interference(lens, main, others)),
@@ -103,10 +136,18 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window) -> PsfBeams:
     )
 
 
-def _dropped(main: SurveyedBeam, others: list[SurveyedBeam], errors: np.ndarray, window: Window) -> np.ndarray:
+def _faintest(errors: np.ndarray, allowed: float) -> np.ndarray:
+    """Which add up to less than that."""
+    order, is_among = np.argsort(errors, kind="stable"), np.zeros(len(errors), bool)
+    is_among[order] = np.cumsum(errors[order]) < allowed
+    return is_among
+
+
+def _dropped(
+    main: SurveyedBeam, others: list[SurveyedBeam], errors: np.ndarray, window: Window, share: float
+) -> np.ndarray:
     """The faintest routes; then faint ones that land so far away as to take very many rays. `errors` are tolerances."""
-    faintest_first, is_dropped = np.argsort(errors, kind="stable"), np.zeros(len(others), bool)
-    is_dropped[faintest_first] = np.cumsum(errors[faintest_first]) < DROPPED_SHARE
+    faintest_first, is_dropped = np.argsort(errors, kind="stable"), _faintest(errors, share)
     dear = max(DEAR_RAYS, DEAR_OVER_MAIN * rough_count(*main.phase_slopes(window)))
     for number in faintest_first[~is_dropped[faintest_first]]:
         rays, error = rough_count(*others[number].phase_slopes(window)), errors[number]

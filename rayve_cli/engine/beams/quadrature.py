@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
+from math import ceil
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +28,11 @@ class LaunchPoints:
     rim: np.ndarray | None = None
     chance: np.ndarray | None = None
     envelope: np.ndarray | None = None
+
+    @staticmethod
+    def joined(pieces: "list[LaunchPoints]") -> "LaunchPoints":
+        given = [name for name, part in vars(pieces[0]).items() if part is not None]
+        return LaunchPoints(**{name: np.concatenate([vars(one)[name] for one in pieces]) for name in given})
 
     def __len__(self) -> int:
         return len(self.x)
@@ -51,11 +58,17 @@ class Quadrature(Protocol):
         """Rays on the outline, which only a gradient needs."""
 
 
+def rule_length(count: int) -> int:
+    """A long rule has few sizes, for the cache's sake."""
+    step = 8 * -(-count // PANEL) if count > PANEL else 1
+    return -(-count // step) * step
+
+
 @lru_cache(512)
 def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
     """At least `count` nodes and their weights on [0, 1]."""
     panels = -(-count // PANEL)
-    each = count if panels == 1 else -(-count // (8 * panels)) * 8  # few sizes, for the cache's sake
+    each = rule_length(count) // panels
     # Golub and Welsch; several times as fast as NumPy's leggauss, and a beam with corners needs many rules.
     degrees = np.arange(1, each)
     nodes, vectors = np.linalg.eigh(np.diag(degrees / np.sqrt(4 * degrees**2 - 1), -1))
@@ -112,8 +125,7 @@ def rim_points(outline: Outline, azimuth: np.ndarray, angle: np.ndarray) -> Iter
 class _Band:
     """Some rings, and the spokes that they share."""
 
-    azimuth: np.ndarray
-    angle: np.ndarray
+    spoke_counts: list[int]
     nodes: np.ndarray
     weights: np.ndarray
 
@@ -129,29 +141,38 @@ class Gauss:
     growth: Callable[[float], float] = float  # the share of `around` that is reached within a share of the radius
     bunches_across = 0.0
 
-    def _spokes(self, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """Azimuths and their weights, for that `share` of `around`."""
-        corners, around = self.outline.corners, self.around * share
-        if not corners.size:
-            count = 4 * int(np.ceil(self.fineness * equal_steps_for(around) / 4))  # symmetric in x and in y
-            return (np.arange(count) + 0.5) * (2 * np.pi / count), np.full(count, 2 * np.pi / count)
-        azimuths, angles = [], []
-        for start, arc in zip(corners, np.diff(corners, append=corners[0] + 2 * np.pi)):
-            radians = (around + 2) * arc  # even without a phase, the area varies about as the second harmonic
-            nodes, weights = gauss_legendre(int(np.ceil(self.fineness * gauss_nodes_for(radians))))
-            azimuths.append(start + arc * nodes)
-            angles.append(arc * weights)
-        return np.concatenate(azimuths), np.concatenate(angles)
+    def _spoke_counts(self, share: float) -> list[int]:
+        """For that `share` of `around`: on each arc between corners, or all round."""
+        around = self.around * share
+        if not self._arcs:
+            return [4 * ceil(self.fineness * equal_steps_for(around) / 4)]  # symmetric in x and in y
+        # Even without a phase, the area varies about as the second harmonic.
+        return [rule_length(ceil(self.fineness * gauss_nodes_for((around + 2) * arc))) for _, arc in self._arcs]
+
+    @cached_property
+    def _arcs(self) -> list[tuple[float, float]]:
+        """Their starts and their angles."""
+        corners = self.outline.corners.tolist()
+        return [(start, end - start) for start, end in pairwise([*corners, *(one + 2 * np.pi for one in corners[:1])])]
+
+    def _spokes(self, counts: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Azimuths and their weights."""
+        if not self._arcs:
+            step = 2 * np.pi / counts[0]
+            return (np.arange(counts[0]) + 0.5) * step, np.full(counts[0], step)
+        rules = [(start, arc, *gauss_legendre(count)) for (start, arc), count in zip(self._arcs, counts)]
+        azimuths = [start + arc * nodes for start, arc, nodes, _ in rules]
+        return np.concatenate(azimuths), np.concatenate([arc * weights for _, arc, _, weights in rules])
 
     @cached_property
     def _bands(self) -> list[_Band]:
         """In a large rule, the inner rings make do with fewer spokes."""
-        nodes, weights = gauss_legendre(int(np.ceil(self.fineness * gauss_nodes_for(self.radial))))
-        count = int(np.clip(min(self.around, self.radial) / BAND_RADIANS, 1, MOST_BANDS))
-        if count == 1 or self.outline.inner.any():
-            return [_Band(*self._spokes(), nodes, weights)]
+        nodes, weights = gauss_legendre(ceil(self.fineness * gauss_nodes_for(self.radial)))
+        count = min(int(min(self.around, self.radial) / BAND_RADIANS), MOST_BANDS)
+        if count <= 2 or self.outline.inner.any():
+            return [_Band(self._spoke_counts(1.0), nodes, weights)]
         bands = zip(np.array_split(nodes, count), np.array_split(weights, count))
-        return [_Band(*self._spokes(self._share_within(rings[-1])), rings, shares) for rings, shares in bands]
+        return [_Band(self._spoke_counts(self._share_within(rings[-1])), rings, shares) for rings, shares in bands]
 
     def _share_within(self, radius: float) -> float:
         """With a twentieth to spare. Detail that the survey does not see grows with the radius."""
@@ -162,17 +183,18 @@ class Gauss:
         estimate = self.fineness**2 * rough_count(self.radial, self.around)
         if estimate > COUNTED:
             return int(estimate)
-        return sum(len(band.azimuth) * len(band.nodes) for band in self._bands)
+        return sum(sum(band.spoke_counts) * len(band.nodes) for band in self._bands)
 
     def points(self) -> Iterator[LaunchPoints]:
         for band in self._bands:
             at_once = max(1, CHUNK // 4 // len(band.nodes))  # small pieces fill the chunks well
-            for first in range(0, len(band.azimuth), at_once):
+            azimuth, angle = self._spokes(band.spoke_counts)
+            for first in range(0, len(azimuth), at_once):
                 some = slice(first, first + at_once)
-                yield polar(self.outline, band.azimuth[some], band.angle[some], band.nodes, band.weights)
+                yield polar(self.outline, azimuth[some], angle[some], band.nodes, band.weights)
 
     def rim(self) -> Iterator[LaunchPoints]:
-        return rim_points(self.outline, *self._spokes())
+        return rim_points(self.outline, *self._spokes(self._spoke_counts(1.0)))
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
-import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.beams.chunks import NEVER_REFLECTS, chunks
+from rayve_cli.engine.beams.chunks import NEVER_REFLECTS
 from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.outline import Outline
+from rayve_cli.engine.beams.pupil import FittedPupil
 from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed, Quadrature, gauss_legendre, polar
+from rayve_cli.engine.beams.shot import SurveyedCurrents, shoot_and_read
 from rayve_cli.engine.beams.window import Window, extra_distance
-from rayve_cli.engine.device.arrays import Real
 from rayve_cli.engine.device.memory import in_chunks_that_fit
-from rayve_cli.engine.kernels.shoot import BUDGET, ExitRays, shooter
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.physics.currents import Currents, flat
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.physics.rays import UNSTOPPED
 
@@ -27,24 +25,6 @@ RINGS, RING_WEIGHTS = np.append(_NODES, 1 - 1e-3), np.append(_WEIGHTS, 0)  # and
 SURVEY_RAYS = SPOKES * len(RINGS)
 DENSER = 4
 WALKS = 24  # times over that the rays are sent when they branch at random; the first time, none reflects
-NO_EMITTER = -1
-
-
-@dataclass(frozen=True, kw_only=True)
-class SurveyedCurrents:
-    """[..., emission, ray]. On a walk there are more rays than SURVEY_RAYS."""
-
-    direction: np.ndarray
-    nearness: np.ndarray
-    emitter: np.ndarray  # its number within the beam, or NO_EMITTER
-    path: np.ndarray  # from the source of light to the window's centre
-
-    @property
-    def live(self) -> np.ndarray:
-        return np.asarray(self.emitter != NO_EMITTER)
-
-    def __getitem__(self, rays: slice) -> "SurveyedCurrents":
-        return SurveyedCurrents(**{name: part[..., rays] for name, part in vars(self).items()})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -163,60 +143,29 @@ def _points(outline: Outline, walks: bool) -> LaunchPoints:
 
 
 def _survey(lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline]) -> list[SurveyedBeam]:
-    layout, tables, compiled = lens.layout(keys[0]), lens.tables(keys), lens.compiled
-    rules = [Listed(_points(outline, layout.walks)) for outline in outlines]
-    beams = []
-    for chunk in chunks(lens.spec, zip(keys, rules)):
-        budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
-        emitted, budgets, rays = shooter(layout, True)(tables, chunk.rays, budgets, lens.scene)
-        budgets = budgets.numpy().reshape(-1, BUDGET.width)
-        currents = _currents(emitted, rays, layout.emitters, chunk.count)
-        point, direction = read_back(rays.point, chunk.count), read_back(rays.direction, chunk.count)
-        path, caustics, passes = read_back([rays.path, rays.caustics, rays.passes], chunk.count)
-        parts = read_back([*flat(rays.fields), *chunk.rays.envelope], chunk.count)
-        *components, envelope = parts[::2] + 1j * parts[1::2]
-        fields = np.where(passes > 0, np.reshape(components, (layout.states, 3, -1)) * envelope, 0)
-        for run in chunk.runs:
-            key, points, direct = keys[run.beam], rules[run.beam].all, slice(run.first, run.first + SURVEY_RAYS)
-            k0 = float(compiled.k0[key.wavelength])
-            beam = SurveyedBeam(
-                key=key,
-                outline=outlines[run.beam],
-                k0=k0,
-                sensor_k=float(compiled.sensor_k[key.wavelength]),
-                budget=budgets[run.beam],
-                launch=np.array([points.x[:SURVEY_RAYS], points.y[:SURVEY_RAYS]]),
-                area=points.area[:SURVEY_RAYS],
-                point=point[:, direct],
-                direction=direction[:, direct],
-                path=path[direct] - caustics[direct] * (np.pi / 2 / k0),
-                caustics=caustics[direct],
-                fields=fields[..., direct],
-                passes=passes[direct] > 0,
-                landing=_landing(lens, key, point[:, direct], direction[:, direct]),
-                currents=currents[run.rays],
-            )
-            beams.append(beam)
+    rules = [Listed(_points(outline, lens.layout(keys[0]).walks)) for outline in outlines]
+    beams, direct = [], slice(SURVEY_RAYS)
+    for key, outline, rule, shot in zip(keys, outlines, rules, shoot_and_read(lens, keys, rules)):
+        k0, point, direction = float(lens.compiled.k0[key.wavelength]), shot.point[:, direct], shot.direction[:, direct]
+        beam = SurveyedBeam(
+            key=key,
+            outline=outline,
+            k0=k0,
+            sensor_k=float(lens.compiled.sensor_k[key.wavelength]),
+            budget=shot.budget,
+            launch=np.array([rule.all.x[direct], rule.all.y[direct]]),
+            area=rule.all.area[direct],
+            point=point,
+            direction=direction,
+            path=shot.path[direct] - shot.caustics[direct] * (np.pi / 2 / k0),
+            caustics=shot.caustics[direct],
+            fields=shot.fields[..., direct],
+            passes=shot.passes[direct],
+            landing=_landing(lens, key, point, direction),
+            currents=shot.currents,
+        )
+        beams.append(beam)
     return beams
-
-
-def read_back(arrays: Sequence[Real], count: int) -> np.ndarray:
-    """[array, ray]. A constant comes from the device as one number."""
-    values = np.empty((len(arrays), count))
-    for row, array in zip(values, arrays):
-        row[:] = array.numpy()
-    return values
-
-
-def _currents(emitted: list[Currents], rays: ExitRays, emitters: int, count: int) -> SurveyedCurrents:
-    live = read_back([one.live for one in emitted], count) > 0
-    emitter = read_back([one.emitter for one in emitted], count).astype(int) % emitters
-    return SurveyedCurrents(
-        direction=np.stack([read_back(one.dipoles.direction, count) for one in emitted], axis=1),
-        nearness=read_back([one.dipoles.nearness for one in emitted], count),
-        emitter=np.where(live, emitter, NO_EMITTER),
-        path=read_back(rays.to_center, count),
-    )
 
 
 def _landing(lens: PlacedLens, key: BeamKey, point: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -234,6 +183,7 @@ class SampledBeam:
     quadrature: Quadrature
     image: int = 0
     mask: Callable[[Window], np.ndarray] | None = None  # [y, x]: the image of an opening, if one lies on the sensor
+    pupil: FittedPupil | None = None  # if it has one, the fast sum needs none of the quadrature's rays
 
     @property
     def key(self) -> BeamKey:

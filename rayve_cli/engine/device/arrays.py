@@ -12,6 +12,7 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.device import backend
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.optics import laws
 from rayve_cli.spec.formula import TINY, Maths
 
@@ -152,6 +153,21 @@ def upload_runs(runs: list[Any], counts: Any, kind: Any = Real) -> Any:
         aligned[start : start + count], start = run, start + count
     aligned[start:] = 0
     return kind(aligned)
+
+
+def read_back(arrays: Sequence[Any], count: int) -> np.ndarray:
+    """[array, lane], in one copy from a GPU. A constant may have a width of 1."""
+    if SIZES.is_wide:
+        lanes = max(count, 2)
+        table, lane = dr.empty(Real, len(arrays) * lanes), dr.arange(Index, lanes)
+        stride = opaque(lanes)
+        for row, array in enumerate(arrays):
+            dr.scatter(table, Real(array), row * stride + lane, mode=dr.ReduceMode.Permute)
+        return np.asarray(table.numpy().reshape(len(arrays), lanes)[:, :count])
+    values = np.empty((len(arrays), count))
+    for values_of_one, array in zip(values, arrays):
+        values_of_one[:] = array.numpy()[:count]
+    return values
 
 
 def opaque(value: float, kind: Any = Index) -> Any:

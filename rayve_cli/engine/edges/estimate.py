@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.edges.folds import folded_streaks, may_fold
 from rayve_cli.engine.edges.rim_rays import AZIMUTHS, RimRays
-from rayve_cli.engine.edges.streaks import Edges, Modelled, Planes, intensities, streaks
+from rayve_cli.engine.edges.streaks import Edges, Modelled, Planes, Streaks, intensities, streaks
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
 from rayve_cli.optics.omission import Omission, over_the_truth
 from rayve_cli.optics.structure import Treatment
@@ -52,10 +54,10 @@ def edge_errors(
     parts = intensities(found, points).reshape(len(rings), AZIMUTHS, -1, POINTS)
 
     wrong, worst = np.zeros((len(psfs), POINTS)), [(0.0, tuple[int, ...]())] * len(psfs)
-    for number, ring, part, other in zip(owners, rings, parts, found.other.reshape(parts.shape[:-1])):
+    folds = _folds(lens, [psfs[number].beam for number in owners], rings, centers[owners])
+    for number, ring, part, other, folded in zip(owners, rings, parts, found.other.reshape(parts.shape[:-1]), folds):
         beam = psfs[number].beam
-        if may_fold(lens, int(ring.limiter.min())):
-            folded = folded_streaks(lens, beam, ring, FlatSurface(centers[number], normal))
+        if folded:
             part = np.hstack([part, intensities(folded, drawn[number].points[None])])
             other = np.hstack([other, folded.other])
         wrong[number] += part.sum((0, 1), dtype=float) * beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
@@ -65,6 +67,16 @@ def edge_errors(
         worst[number] = max(worst[number], (float(by_streak[:, streak].sum()), tuple(sorted(blamed))))
     squares = (np.mean(4 * light + light**2 / one.values) * one.weight for light, one in zip(wrong, drawn))
     return [(over_the_truth(np.sqrt(square)), surfaces) for square, (_, surfaces) in zip(squares, worst)]
+
+
+def _folds(
+    lens: PlacedLens, beams: list[SurveyedBeam], rings: list[RimRays], centers: np.ndarray
+) -> list[Streaks | None]:
+    found: dict[int, Streaks | None] = {}
+    steep = {limiter: may_fold(lens, limiter) for limiter in {int(ring.limiter.min()) for ring in rings}}
+    for some in pages([number for number, ring in enumerate(rings) if steep[int(ring.limiter.min())]], MOST_BEAMS):
+        found |= zip(some, folded_streaks(lens, [beams[n] for n in some], [rings[n] for n in some], centers[some]))
+    return [found.get(number) for number in range(len(rings))]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.device.arrays import Complex, Index, Real, RealPacket, Vector, choose, upload
+from rayve_cli.engine.device.arrays import Complex, Index, Real, RealPacket, Vector, choose, opaque, upload
 from rayve_cli.engine.device.memory import in_chunks_that_fit
 from rayve_cli.engine.device.recording import Kernel
 from rayve_cli.engine.kernels.crossing import as_kernel, cross_lens, start
@@ -60,16 +60,18 @@ class BareRays:
 class Push:
     """An added gradient of optical path along one surface."""
 
-    surface: int
+    surface: int | np.ndarray  # or one for each ray
     gradient: np.ndarray  # [..., 2], for each ray
 
 
 class RayTracer:
-    """For some beams of one layout. With `records` it keeps every hit, and can push the rays."""
+    """For some beams of one layout. With `records` it keeps every hit. With that or `pushes`, it can push the rays."""
 
-    def __init__(self, lens: PlacedLens, keys: Sequence[BeamKey], records: bool = False, aim_at: int = 0) -> None:
+    def __init__(
+        self, lens: PlacedLens, keys: Sequence[BeamKey], records: bool = False, pushes: bool = False, aim_at: int = 0
+    ) -> None:
         layout = lens.layout(keys[0])
-        self._kernel, self._scene = _kernel(layout, records), lens.scene
+        self._kernel, self._scene = _kernel(layout, records or pushes), lens.scene
         self._tables = lens.tables(keys, aim_at=aim_at)
         self._recorded_steps = len(layout.steps) if records else 0
 
@@ -94,19 +96,29 @@ class RayTracer:
         pushed = Vector(0, 0, NO_SURFACE)
         if push:
             along_x, along_y = push.gradient.reshape(-1, 2)[some].T
-            pushed = Vector(upload(along_x), upload(along_y), upload(np.full(len(x), push.surface)))
+            surfaces = np.broadcast_to(push.surface, push.gradient.shape[:-1]).ravel()[some]
+            pushed = Vector(upload(along_x), upload(along_y), upload(surfaces))
         lanes, hit_width = max(len(x), 2), self._recorded_steps * _HIT.width  # `upload` doubles a lone ray
         ends = dr.empty(Real, lanes * _END.width)
-        hits = dr.full(Real, np.nan, lanes * hit_width or 3)  # no array may be empty, or have the launch's width
+        unused = _HIT.width * (2 if lanes == _HIT.width else 1)  # no array may be empty, or have the launch's width
+        hits = dr.full(Real, np.nan, lanes * hit_width or unused)
         rays = upload(x), upload(y), upload(beams[some], Index)
-        ends, hits = self._kernel(self._tables, *rays, ends, hits, pushed, self._scene)
-        return ends.numpy()[: len(x) * _END.width], hits.numpy()[: len(x) * hit_width]
+        ends, hits = self._kernel(self._tables, *rays, ends, hits, opaque(self._recorded_steps), pushed, self._scene)
+        return ends.numpy()[: len(x) * _END.width], hits.numpy()[: len(x) * hit_width] if hit_width else np.empty(0)
 
 
 @lru_cache(64)
 def _kernel(layout: Layout, records: bool) -> Kernel:
     def trace(
-        tables: Tables, x: Real, y: Real, beam: Index, ends: Real, hits: Real, push: Vector, scene: "Scene | None"
+        tables: Tables,
+        x: Real,
+        y: Real,
+        beam: Index,
+        ends: Real,
+        hits: Real,
+        kept_steps: Index,
+        push: Vector,
+        scene: "Scene | None",
     ) -> tuple[Real, Real]:
         numbers, lane = Numbers(layout, tables, beam), dr.arange(Index, dr.width(x))
         ends, hits = Real(ends), Real(hits)
@@ -126,8 +138,8 @@ def _kernel(layout: Layout, records: bool) -> Kernel:
                 relief_path=(before - after) * frame.inward(normal).z,
                 direction=onward.directions[0],
             )
-            place = lane * len(layout.steps) + step.number
-            dr.scatter(hits, RealPacket(values), place, step.arriving.intact & step.active)
+            is_kept = step.arriving.intact & step.active & (kept_steps > 0)
+            dr.scatter(hits, RealPacket(values), lane * kept_steps + step.number, is_kept)
             return onward
 
         rays = Launch(x, y, beam, area=Real(0), rim=Real(0), chance=Real(0.5), envelope=Complex(1))

@@ -29,7 +29,7 @@ from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.currents import Currents, Dipoles, Emission, PackedCurrents, emit, flat, in_sensor_axes
 from rayve_cli.engine.physics.dipole_field import radiated
 from rayve_cli.engine.physics.layout import Layout
-from rayve_cli.engine.physics.rays import Launch, Ray, advance
+from rayve_cli.engine.physics.rays import Launch, Ray, advance, cross_section
 from rayve_cli.engine.physics.sequence import Passage, looped, taped, unrolled
 from rayve_cli.engine.physics.tables import Numbers, Row, Tables
 
@@ -57,6 +57,7 @@ class ExitRays:
     caustics: Integer
     fields: list[Phasor]
     passes: Mask
+    footprint: Real  # the area on which the last current lies, for a unit of launch area
     to_center: list[Real]  # the optical path by way of each of the emitted currents
 
 
@@ -130,11 +131,9 @@ def _shoot(
     currents = [emission.phased(beam["k0"], rays.envelope * Single(area)) for emission in emissions]
     budget = _budget(first, ray, at_exit, through, beam, layout, area, rays.envelope)
     paths = [emission.path for emission in emissions]
-    return (
-        currents,
-        budget,
-        ExitRays(ray.points[0], ray.directions[0], ray.path, ray.caustics, ray.fields, through, paths),
-    )
+    footprint = dr.abs(cross_section(radiating) / away_from_zero(closing)) / dr.square(beam["tube_step"])
+    leaving = ExitRays(ray.points[0], ray.directions[0], ray.path, ray.caustics, ray.fields, through, footprint, paths)
+    return currents, budget, leaving
 
 
 def _budget(

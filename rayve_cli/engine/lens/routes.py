@@ -30,6 +30,10 @@ class RouteList:
     amplitudes: tuple[float, ...] = ()  # theirs, roughly, over the main route's
     unlisted: float = 0.0  # the sum of that over the routes that are too faint or too many
 
+    def strongest(self, count: int) -> "RouteList":
+        unlisted = self.unlisted + sum(self.amplitudes[count:])
+        return RouteList(self.main, self.others[:count], self.amplitudes[:count], unlisted)
+
 
 @dataclass(frozen=True, order=True)
 class _Begun:

@@ -1,6 +1,8 @@
 """Rough seconds for the parts of the sums, fitted on two CPU cores. Only their comparison matters."""
 
-TRACING_RAY = 5e-7  # through a lens of about ten surfaces
+TRACING_STEP = 5e-8  # of one ray
+TRACING_RAY = 10 * TRACING_STEP  # through a typical lens
+SPREADING_RAY = 2e-7  # on a typical grid, with its launch
 PAIR = 2e-9  # of the direct sum: for each pair of current and pixel, and as much again for each state
 
 # The fast sum's.
@@ -12,10 +14,10 @@ BUNCH_GAIN = 12  # how many times fewer additions a ray in a bunch costs
 CLEARING_NUMBER = 6e-9  # of a grid, with its threads' copies
 COPYING_NUMBER = 1e-8  # of a grid, for each further chunk
 TILE = 3e-3  # its launches and uploads
-TERMS_PER_CANDIDATE = 0.1  # that a skeleton keeps, beyond one for each candidate along each side
-CANDIDATE_PAIR = 2e-7  # in finding it
+CANDIDATE_PAIR = 2e-7  # in finding a skeleton
 NODE_PAIR, KNOT = 1.1e-8, 1.8e-8  # for each term and state
 PIXEL = 3e-8  # for each state
+LATTICE_SAMPLE, VIEW = 1e-8, 4e-3  # of a fitted pupil; and its fit and its border, for each tile
 FLOP = 1 / 9e10  # in a matrix product
 
 # The search for a plan ends once one takes less than the first for each beam. While there is none, it ends once

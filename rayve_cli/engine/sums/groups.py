@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from rayve_cli import limits
-from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS, MomentParts
 from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.direct import DirectAdjoint, DirectSum
-from rayve_cli.engine.sums.fast.plan import FastPlan
+from rayve_cli.engine.sums.fast.plan import SpreadPlan
 from rayve_cli.engine.sums.fast.planner import cheapest_plan
 from rayve_cli.engine.sums.fast.summation import FastAdjoint, FastSum
 from rayve_cli.engine.sums.protocol import RadiationSum, RayCounter, SumAdjoint, uncounted
@@ -24,10 +24,7 @@ from rayve_cli.engine.sums.split import SplitAdjoint, SplitSum
 
 SUM_SHARE = 1 / 12  # of the tolerance, for the fast sum
 SLACK = 0.04  # by which the bounds that the survey rays find are widened
-GROUP_PIXELS = 2**20  # beams × pixels in one group
-GROUP_CELLS = 5 * 2**19  # numbers in one group's grids: 20 MB, and so within the cache
-# Beams go together while their grids differ by under e^0.4 a side. Every grid has some 60 radians' worth of overhead.
-LIKE_SIZE, GRID_OVERHEAD = 0.4, 60
+GRID_OVERHEAD = 60  # radians' worth, that every grid has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +35,7 @@ class LaunchGroup:
     numbers: list[int]  # their places in the caller's list
     window: Window
     parts: MomentParts
-    plan: FastPlan | None  # else the direct sum
+    plan: SpreadPlan | None  # else the direct sum
 
     @property
     def keys(self) -> list[BeamKey]:
@@ -104,19 +101,34 @@ def check_size(lens: PlacedLens, group: LaunchGroup) -> None:
         raise lens.spec.error(("sensor",), f"{need}; the limit is {limits.DIRECT_PAIRS:.0e}. {remedy}")
 
 
-def groups(lens: PlacedLens, beams: Sequence[SampledBeam], window: Window, method: str) -> Iterator[LaunchGroup]:
-    """Beams of like width go together, since a group's grids are all as large as its widest needs."""
-    alike: dict[Hashable, list[int]] = defaultdict(list)
-    for number, beam in enumerate(beams):
-        currents = beam.surveyed.currents
-        seen = currents.direction[:2, currents.live]
-        radians = np.ptp(seen, axis=1).max() * window.x.reach * beam.surveyed.sensor_k if seen.size else 0
-        alike[id(lens.layout(beam.key)), int(np.log(1 + radians / GRID_OVERHEAD) / LIKE_SIZE)].append(number)
-    at_most = max(1, min(MOST_BEAMS, GROUP_PIXELS // window.size))
-    waiting = [some for numbers in alike.values() for some in pages(numbers, at_most)]
+def of_like_width(
+    lens: PlacedLens, beams: Sequence[SampledBeam], numbers: list[int], window: Window
+) -> list[list[int]]:
+    """Those beams in groups, whose grids are all as large as their widest needs."""
+    alike: dict[Hashable, list[tuple[np.ndarray, int]]] = defaultdict(list)
+    for number in numbers:
+        beam = beams[number].surveyed
+        seen = beam.currents.direction[:2, beam.currents.live]
+        radians = np.ptp(seen, axis=1) * (window.x.reach, window.y.reach) * beam.sensor_k if seen.size else np.zeros(2)
+        alike[id(lens.layout(beam.key))].append((np.log(GRID_OVERHEAD + radians), number))
+    at_most, found = max(1, min(MOST_BEAMS, SIZES.pixels // window.size)), list[list[int]]()
+    for members in alike.values():
+        narrowest = np.full(2, -np.inf)
+        for widths, number in sorted(members, key=lambda member: member[0].sum()):
+            if np.abs(widths - narrowest).max() > SIZES.unlike or len(found[-1]) == at_most:
+                found, narrowest = [*found, []], widths
+            found[-1].append(number)
+    return found
+
+
+def groups(
+    lens: PlacedLens, beams: Sequence[SampledBeam], numbers: list[int], window: Window, method: str
+) -> Iterator[LaunchGroup]:
+    """Of the `beams` with those numbers."""
+    waiting = of_like_width(lens, beams, numbers, window)
     while waiting:
         group = one_group(lens, beams, waiting.pop(), window, method)
-        pieces = min(len(group.beams), -(-group.plan.grid_numbers // GROUP_CELLS)) if group.plan else 1
+        pieces = min(len(group.beams), -(-group.plan.grid_numbers // SIZES.cells)) if group.plan else 1
         if not group.plan and method != "direct" and group.seconds > costs.WORTH_PARTING:  # one beam may be the cause
             pieces = min(len(group.beams), 2)
         if pieces > 1:

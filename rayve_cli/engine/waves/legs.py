@@ -9,12 +9,14 @@ joins them, less that of the guide at s′. Φ is nearly s·s′ and a chirp in 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
+import drjit as dr
 import numpy as np
-from scipy import fft
 
-from rayve_cli.engine.device.threads import matmul
+from rayve_cli.engine.device.arrays import Complex, Single, upload
+from rayve_cli.engine.device.pictures import Separable, fourier, to_device, to_host
 from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.grid import Grid, fade
@@ -36,7 +38,7 @@ _NEAR_TERMS = mixed_terms(least_u=0, least_v=2)  # a push that is 0 changes noth
 _PURE = [(i, j) for i, j in product(range(PURE_DEGREE + 1), repeat=2) if i + j <= PURE_DEGREE]
 _FAR_TERMS = np.unique([*mixed_terms(1, 1), *((*one, 0, 0) for one in _PURE), *((0, 0, *one) for one in _PURE)], axis=0)
 
-Pairs = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
+Pairs = Callable[[], Iterable[tuple[Complex, Complex]]]
 
 
 def _in_disc(random: np.random.Generator, power: float) -> np.ndarray:
@@ -79,6 +81,15 @@ class NearKernel:
         )
 
 
+def _total(pictures: Iterable[Complex]) -> Complex:
+    """One at a time is in memory."""
+    total = Complex(0)
+    for picture in pictures:
+        total += picture
+        dr.eval(total)
+    return total
+
+
 @dataclass(frozen=True)
 class NearLeg:
     """An `Operator`."""
@@ -86,21 +97,24 @@ class NearLeg:
     pairs: Pairs  # transfer functions, and their weights over the grid
 
     @staticmethod
-    def transfers(kernel: NearKernel, grid: Grid, cutoff: float) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+    def transfers(kernel: NearKernel, grid: Grid, cutoff: float) -> Iterable[tuple[Complex, Complex]]:
         """Frequencies beyond `cutoff` are faded out: they would leave the grid, and come back on its other side."""
-        frequencies, passed = grid.frequencies, np.ones((1, 1), np.float32)
+        frequencies, passed = grid.frequencies, Single(1)
         if cutoff < np.sqrt(2) * grid.nyquist:
-            passed = fade(np.hypot(frequencies, frequencies[:, None]) / cutoff - 1)
+            passed = upload(fade(np.hypot(frequencies, frequencies[:, None]) / cutoff - 1), Single)
         return ((one * passed, weight) for one, weight in kernel.factor.pairs(grid.line, frequencies / kernel.band))
 
     def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
-        def back(gradient: np.ndarray) -> tuple[np.ndarray, None]:
-            parts = (one.conj() * fft.fft2(gradient * weight.conj(), workers=-1) for one, weight in self.pairs())
-            return fft.ifft2(sum(parts), workers=-1), None
+        forward, inverse = fourier(len(envelope))
 
-        spectrum = fft.fft2(envelope, workers=-1)
-        parts = (weight * fft.ifft2(spectrum * transfer, workers=-1) for transfer, weight in self.pairs())
-        return Applied(np.asarray(sum(parts)), back)
+        def back(of_envelope: np.ndarray) -> tuple[np.ndarray, None]:
+            gradient = to_device(of_envelope)
+            parts = (dr.conj(one) * forward(gradient * dr.conj(weight)) for one, weight in self.pairs())
+            return to_host(inverse(_total(parts))), None
+
+        spectrum = forward(to_device(envelope))
+        parts = (weight * inverse(spectrum * transfer) for transfer, weight in self.pairs())
+        return Applied(to_host(_total(parts)), back)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,31 +176,27 @@ class FarLeg:
     """An `Operator`."""
 
     pairs: Pairs  # factors over the old grid, and weights over the new one
-    along_x: np.ndarray
-    along_y: np.ndarray
+    transform: Separable
 
     @staticmethod
-    def factors(kernel: FarKernel, old: Grid, new: Grid) -> Iterable[tuple[np.ndarray, np.ndarray]]:
-        arriving = exp_on(new.line, kernel.arriving) * np.complex64(1j)  # the j of Huygens' wavelets
+    def factors(kernel: FarKernel, old: Grid, new: Grid) -> Iterable[tuple[Complex, Complex]]:
+        arriving = exp_on(new.line, kernel.arriving) * Complex(0, 1)  # the j of Huygens' wavelets
         return ((one, weight * arriving) for one, weight in kernel.factor.pairs(new.line, old.line))
 
     @staticmethod
-    def matrices(kernel: FarKernel, old: Grid, new: Grid) -> list[np.ndarray]:
-        """Scaled so that the transform conserves power."""
+    def transform_for(kernel: FarKernel, old: Grid, new: Grid) -> Separable:
+        """Scaled so that it conserves power."""
         scales = np.sqrt(np.abs(kernel.bilinear) / (2 * np.pi) * (2 / old.side) * (2 / new.side))
         phases = np.outer(new.line, old.line)
-        return [
-            (scale * np.exp(1j * slope * phases)).astype(np.complex64) for scale, slope in zip(scales, kernel.bilinear)
-        ]
+        along_x, along_y = (scale * np.exp(1j * slope * phases) for scale, slope in zip(scales, kernel.bilinear))
+        return Separable.of(along_y, along_x)
 
     def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
-        def transform(along_x: np.ndarray, along_y: np.ndarray, values: np.ndarray) -> np.ndarray:
-            return matmul(matmul(along_y, values), along_x.T)
+        def back(of_envelope: np.ndarray) -> tuple[np.ndarray, None]:
+            gradient, reverse = to_device(of_envelope), partial(self.transform, adjoint=True)
+            parts = (dr.conj(one) * reverse(gradient * dr.conj(weight)) for one, weight in self.pairs())
+            return to_host(_total(parts)), None
 
-        def back(gradient: np.ndarray) -> tuple[np.ndarray, None]:
-            reverse = self.along_x.conj().T, self.along_y.conj().T
-            parts = (one.conj() * transform(*reverse, gradient * weight.conj()) for one, weight in self.pairs())
-            return np.asarray(sum(parts)), None
-
-        parts = (weight * transform(self.along_x, self.along_y, envelope * one) for one, weight in self.pairs())
-        return Applied(np.asarray(sum(parts)), back)
+        arriving = to_device(envelope)
+        parts = (weight * self.transform(arriving * one) for one, weight in self.pairs())
+        return Applied(to_host(_total(parts)), back)

@@ -157,7 +157,7 @@ class _StepBuilder:
         onward = 0.0 if is_absorbed else self._onward((new.planned.flat + new.planned.half) / 2)
         yield WaveStep(Multiply(handover.leaving(old.grid)), 0.0)
         pairs = self._remembered(partial(FarLeg.factors, kernel, old.grid, new.grid))
-        yield WaveStep(FarLeg(pairs, *FarLeg.matrices(kernel, old.grid, new.grid)), onward)
+        yield WaveStep(FarLeg(pairs, FarLeg.transform_for(kernel, old.grid, new.grid)), onward)
         yield WaveStep(Multiply(_faded(new, new.planned.stations[0].gate.surface, new.planned.flat)), onward)
         yield WaveStep(Multiply(handover.arriving(new.grid)), 0.0)
 

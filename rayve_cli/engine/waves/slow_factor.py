@@ -6,12 +6,15 @@ If it does not depend on u it is one factor before the transform. Otherwise a fe
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import cycle, product
 
+import drjit as dr
 import numpy as np
 from scipy import linalg
 
-MOST_BLENDED = 24
+from rayve_cli.engine.device.arrays import Complex, Single, Tensor, delayed, opaque, upload
+
+MOST_BLENDED, BLENDED_AT_ONCE = 24, 6
 COMPARED = 240  # samples of u, and of v, on which the blend is chosen
 MOST_LOG_AMPLITUDE = 0.3  # where the polynomial is extrapolated, it must not amplify
 MOST_WEIGHT = 4  # nor must the blend
@@ -56,16 +59,17 @@ def with_amplitude(phase: np.ndarray, bilinear: np.ndarray) -> np.ndarray:
     return exponent
 
 
-def exp_on(line: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    """[y, x]: exp of the polynomial with coefficients [x power, y power], on the square of a line."""
+def exp_on(line: np.ndarray, exponent: np.ndarray) -> Complex:
+    """A picture: exp of the polynomial with coefficients [x power, y power], on the square of a line."""
     along_x, along_y = (powers_of(line, count) for count in exponent.shape)
-    phase = along_y @ exponent.imag.T @ along_x.T
-    phase = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
-    size = (along_y @ exponent.real.T @ along_x.T).astype(np.float32)
-    size = np.exp(np.clip(size, -MOST_LOG_AMPLITUDE, MOST_LOG_AMPLITUDE))
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = size * np.cos(phase), size * np.sin(phase)
-    return result
+    columns = Tensor(upload(along_x), along_x.shape)
+    size, phase = (
+        dr.matmul(Tensor(upload(along_y @ part.T), along_x.shape), columns, Bt=True).array
+        for part in (exponent.real, exponent.imag)
+    )
+    picture = delayed(-phase) * dr.exp(dr.clip(Single(size), -MOST_LOG_AMPLITUDE, MOST_LOG_AMPLITUDE))
+    dr.eval(picture)
+    return picture
 
 
 @dataclass(frozen=True)
@@ -97,19 +101,32 @@ class SlowFactor:
             error = np.sqrt(np.mean(np.abs(rest) ** 2))
         return SlowFactor(exponent, u[rows], v[columns], np.linalg.inv(table[np.ix_(rows, columns)]), float(error))
 
-    def pairs(self, u_line: np.ndarray, v_line: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each transform: the factor before it, over v, and its weight after it, over u."""
+    def pairs(self, u_line: np.ndarray, v_line: np.ndarray) -> Iterator[tuple[Complex, Complex]]:
+        """For each transform, two pictures: the factor before it, over v, and its weight after it, over u."""
         if not len(self.sources):
-            yield exp_on(v_line, self.exponent[0, 0]), np.ones((1, 1), np.complex64)
+            yield exp_on(v_line, self.exponent[0, 0]), Complex(1)
             return
-        shapes = np.empty((len(self.sources), len(u_line), len(u_line)), np.complex64)
-        for shape, source in zip(shapes, self.sources):
+        shapes = []
+        for source in self.sources:
             along = _at(self.exponent.transpose(2, 3, 0, 1), source)
             along[0, 0] = 0
-            shape[:] = exp_on(u_line, along)
-        for place, blend in zip(self.places, self.blend.T.astype(np.complex64)):
-            weight = np.tensordot(blend, shapes, 1)
-            yield exp_on(v_line, _at(self.exponent, place)), weight / np.maximum(np.abs(weight) / MOST_WEIGHT, 1)
+            shapes.append(exp_on(u_line, along))
+        for place, blend in zip(self.places, self.blend.T):
+            weight = _blended(shapes, blend)
+            weight *= MOST_WEIGHT / dr.maximum(abs(weight), MOST_WEIGHT)
+            dr.eval(weight)
+            yield exp_on(v_line, _at(self.exponent, place)), weight
+
+
+def _blended(pictures: list[Complex], weights: np.ndarray) -> Complex:
+    """Always BLENDED_AT_ONCE at a time, so that one kernel serves."""
+    total = dr.zeros(Complex, dr.width(pictures[0]))
+    padded = np.append(weights, np.zeros(-len(weights) % BLENDED_AT_ONCE))
+    for number, (picture, weight) in enumerate(zip(cycle(pictures), padded.tolist()), 1):
+        total += picture * Complex(opaque(weight.real, Single), opaque(weight.imag, Single))
+        if number % BLENDED_AT_ONCE == 0:
+            dr.eval(total)
+    return total
 
 
 def _at(exponent: np.ndarray, place: np.ndarray) -> np.ndarray:

@@ -38,10 +38,11 @@ class Family:
 
     def distance(self, first: Gate, second: Gate) -> float:
         """Over which the envelope diffracts between two gates, as if its labels were mm in air."""
-        if min(least_stretch(self.growth(gate)) for gate in (first, second)) == 0:
+        try:
+            away, onto = np.linalg.inv([self.growth(first), self.growth(second)])
+        except np.linalg.LinAlgError:  # one is at a focus
             return np.inf
-        onto, away = np.linalg.pinv(self.growth(second)), np.linalg.pinv(self.growth(first)).T
-        return float(most_stretch(onto @ first.lever_to(second) @ away))
+        return float(most_stretch(onto @ first.lever_to(second) @ away.T))
 
     def from_point(self, gate: Gate, label: np.ndarray, k0: float) -> "Family":
         """The rays from where a label lands on a gate. Their labels are frequencies of this family's."""
@@ -100,6 +101,12 @@ class WavePlan:
     @property
     def side(self) -> int:
         return max(stage.side(stage.leaving) for stage in self.stages)
+
+    @property
+    def surfaces(self) -> frozenset[int]:
+        """Those that are stations."""
+        stations = (station for stage in self.stages for station in stage.stations)
+        return frozenset(station.gate.surface for station in stations) - {len(self.way.surfaces)}
 
     @property
     def overspread(self) -> frozenset[int]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.beams.pupil import FittedPupil
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import extra_distance
 from rayve_cli.engine.sums.fast.horizon import LOWEST, NO_ROUNDING
@@ -31,6 +32,17 @@ class BoxSamples:
     def low_share(self) -> float:
         """Of the currents, those that are too near the horizon."""
         return float((self.direction[2] ** 2 < LOWEST)[self.belongs].mean())
+
+    @staticmethod
+    def of_pupils(pupils: Sequence[FittedPupil]) -> "BoxSamples":
+        directions, nearnesses = zip(*(pupil.bounding() for pupil in pupils))
+        return BoxSamples(
+            used=np.ones(len(pupils), bool),
+            direction=np.stack(directions, axis=1),
+            nearness=np.array(nearnesses),
+            belongs=np.ones(np.shape(nearnesses), bool),
+            wavenumbers=np.array([pupil.sensor_k for pupil in pupils]),
+        )
 
     @staticmethod
     def of(beams: Sequence[SurveyedBeam], emitters: int) -> "BoxSamples":

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.beams.smooth import chebyshev_nodes, to_chebyshev_series
 from rayve_cli.engine.beams.window import Window, extra_distance
 from rayve_cli.engine.sums.fast.horizon import CLEAR
-from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes, to_chebyshev_series
 from rayve_cli.engine.sums.fast.plan import BOX
 from rayve_cli.optics.frames import spokes
 

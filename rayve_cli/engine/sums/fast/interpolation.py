@@ -7,19 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rayve_cli.engine.beams.smooth import chebyshev_nodes
+
 MAP_MARGIN = 1.7  # the fewest nodes serve if the singularity is kept so many times farther than the accuracy asks
-
-
-def chebyshev_nodes(count: int) -> np.ndarray:
-    return -np.cos((np.arange(count) + 0.5) * (np.pi / count))
-
-
-@lru_cache(64)
-def to_chebyshev_series(count: int) -> np.ndarray:
-    """[degree, node]: values at the nodes to the coefficients of the polynomial through them."""
-    matrix = np.polynomial.chebyshev.chebvander(chebyshev_nodes(count), count - 1).T * (2 / count)
-    matrix[0] /= 2
-    return matrix
 
 
 def lagrange(points: np.ndarray, count: int) -> np.ndarray:

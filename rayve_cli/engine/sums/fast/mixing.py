@@ -1,21 +1,19 @@
 """The fast sum's kernels on the tile's side: mixing the terms, and putting in the common phase. With their reverses.
 
-The plane waves are summed as cosines and sines over a quarter of the tile, which halves the products. So an axis of
-`waves` holds the cosines' sums and then the sines', and a thread serves four points that mirror each other.
+The plane waves are summed as cosines and sines, from a quarter of the nodes to a quarter of the tile, which quarters
+the products. So `waves` has four symmetric parts, and a thread serves four points that mirror each other.
 """
 
+from dataclasses import dataclass
 from functools import cache
-from itertools import product
 
 import drjit as dr
 
-from rayve_cli.engine.device.arrays import Complex, Index, Real, Single, SinglePacket, delayed, packet
+from rayve_cli.engine.device.arrays import Complex, Index, Phasor, Real, Single, delayed
 from rayve_cli.engine.device.recording import Kernel, filling
-from rayve_cli.engine.sums.fast.nodes import summed_over
+from rayve_cli.engine.physics.layout import VECTOR_PARTS
 from rayve_cli.engine.sums.fast.spread import Box
-from rayve_cli.engine.sums.fast.threads import Threads, put
-
-_QUARTERS = list(product((0, 1), repeat=2))  # along y and x: a cosine or a sine; and the near or the mirrored side
+from rayve_cli.engine.sums.fast.threads import QUARTERS, Threads, summed_over
 
 
 def _mirrored(sums: list[Complex]) -> list[Complex]:
@@ -39,46 +37,82 @@ def _mirrored_back(of_sides: list[Complex]) -> list[Complex]:
     return [*parts(near, far), *parts(near_sine, far_sine)]
 
 
-class _Quarter:
-    """A thread's four points, in arrays of [picture, y, x] that have each axis's near half first."""
+@dataclass(frozen=True)
+class _Four:
+    """Where four complex numbers lie in a flat array."""
 
-    def __init__(self, y: Index, x: Index, rows: Index, columns: Index) -> None:
-        self.size = 4 * rows * columns
-        self.places = [(y + below * rows) * 2 * columns + x + left * columns for below, left in _QUARTERS]
+    places: list[Index]
+    to_imaginary: Index | int
 
-    def read(self, values: Single, number: Index) -> list[Complex]:
-        """Of a complex picture, which is two real ones."""
+    def read(self, values: Single) -> list[Complex]:
         return [
-            Complex(*(dr.gather(Single, values, (2 * number + part) * self.size + place) for part in (0, 1)))
+            Complex(dr.gather(Single, values, place), dr.gather(Single, values, place + self.to_imaginary))
             for place in self.places
         ]
 
-    def write(self, target: Single, values: list[Complex], number: Index) -> None:
-        for (value, place), part in product(zip(values, self.places), (0, 1)):
-            dr.scatter(target, value[part], (2 * number + part) * self.size + place, mode=dr.ReduceMode.Permute)
+    def write(self, target: Single, values: list[Complex]) -> None:
+        for value, place in zip(values, self.places):
+            dr.scatter(target, value.real, place, mode=dr.ReduceMode.Permute)
+            dr.scatter(target, value.imag, place + self.to_imaginary, mode=dr.ReduceMode.Permute)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Knots:
+    """A thread's four points. Along each axis of the tile the near half comes first."""
+
+    box: Index
+    component: Index
+    y: Index
+    x: Index
+    terms: Index
+    components: Index
+    rows: Index  # of a quarter
+    columns: Index
+
+    @property
+    def _on_tile(self) -> list[Index]:
+        return [
+            (self.y + below * self.rows) * 2 * self.columns + self.x + left * self.columns for below, left in QUARTERS
+        ]
+
+    def in_waves(self, term: Index) -> _Four:
+        """[box, symmetric part, term, component, (re, im), y, x]"""
+        size, place = self.rows * self.columns, self.y * self.columns + self.x
+        parts = (self.box * len(QUARTERS) + part for part in range(len(QUARTERS)))
+        pictures = ((part * self.terms + term) * self.components + self.component for part in parts)
+        return _Four([2 * picture * size + place for picture in pictures], size)
+
+    def in_mixes(self, term: Index) -> _Four:
+        """[box, term, (re, im), y, x]"""
+        size = 4 * self.rows * self.columns
+        return _Four([2 * (self.box * self.terms + term) * size + place for place in self._on_tile], size)
+
+    def in_fields(self) -> _Four:
+        """[box, y, x, component, (re, im)]"""
+        first = self.box * 4 * self.rows * self.columns
+        return _Four([2 * ((first + place) * self.components + self.component) for place in self._on_tile], 1)
 
 
 @cache
 def mixer(adds: bool) -> Kernel:
-    """Threads run over [box, component, y, x], and are told the number of terms.
-
-    `waves` are [box, term, component], `mixes` [box, term] and the fields [box, component].
-    """
+    """Threads run over [box, component, y, x], and are told the number of terms."""
 
     def mix(fields: Single, earlier: Single | None, waves: Single, mixes: Single, threads: Threads) -> Single:
-        (box, component, y, x), components, terms = threads.place(4), threads.size(1), threads.size(4)
-        fields, quarter = Single(fields), _Quarter(y, x, threads.size(2), threads.size(3))
+        fields, (box, component, y, x) = Single(fields), threads.place(4)
+        components, rows, columns, terms = map(threads.size, range(1, 5))
+        knots = _Knots(
+            box=box, component=component, y=y, x=x, terms=terms, components=components, rows=rows, columns=columns
+        )
 
         def of_term(term: Index) -> list[Single]:
-            number = box * terms + term
-            sides = _mirrored(quarter.read(waves, number * components + component))
-            return [part for side, weight in zip(sides, quarter.read(mixes, number)) for part in side * weight]
+            sides, weights = _mirrored(knots.in_waves(term).read(waves)), knots.in_mixes(term).read(mixes)
+            return [part for side, weight in zip(sides, weights) for part in side * weight]
 
-        sums = summed_over(terms, 2 * len(_QUARTERS), of_term)
-        sides, number = [Complex(*pair) for pair in zip(sums[::2], sums[1::2])], box * components + component
+        sums = summed_over(terms, 2 * len(QUARTERS), of_term)
+        sides = [Complex(*pair) for pair in zip(sums[::2], sums[1::2])]
         if adds:
-            sides = [new + old for new, old in zip(sides, quarter.read(earlier, number))]
-        quarter.write(fields, sides, number)
+            sides = [new + old for new, old in zip(sides, knots.in_fields().read(earlier))]
+        knots.in_fields().write(fields, sides)
         return fields
 
     return filling(mix)
@@ -89,23 +123,21 @@ def mixer_pullback() -> Kernel:
     """Threads run over [box, term, component, y, x]."""
 
     def back(of_waves: Single, of_fields: Single, mixes: Single, threads: Threads) -> Single:
-        (box, term, component, y, x), terms, components = threads.place(5), threads.size(1), threads.size(2)
-        of_waves, quarter, number = (
-            Single(of_waves),
-            _Quarter(y, x, threads.size(3), threads.size(4)),
-            box * terms + term,
+        of_waves, (box, term, component, y, x) = Single(of_waves), threads.place(5)
+        terms, components, rows, columns = map(threads.size, range(1, 5))
+        knots = _Knots(
+            box=box, component=component, y=y, x=x, terms=terms, components=components, rows=rows, columns=columns
         )
-        given = zip(quarter.read(of_fields, box * components + component), quarter.read(mixes, number))
-        of_sums = _mirrored_back([of_side * dr.conj(weight) for of_side, weight in given])
-        quarter.write(of_waves, of_sums, number * components + component)
+        given = zip(knots.in_fields().read(of_fields), knots.in_mixes(term).read(mixes))
+        knots.in_waves(term).write(of_waves, _mirrored_back([of_side * dr.conj(weight) for of_side, weight in given]))
         return of_waves
 
     return filling(back)
 
 
 @cache
-def phaser(width: int, is_reverse: bool) -> Kernel:
-    """From [box, number, y, x] to [box, y, x, number], times the wave from each box's middle; or the reverse.
+def phaser(states: int, is_reverse: bool) -> Kernel:
+    """From [box, state, part, y, x] to [box, state, y, x, part], times the wave from each box's middle; or back.
 
     Threads run over [box, y, x]. `points` are the pixels' x, and then their y.
     """
@@ -116,18 +148,14 @@ def phaser(width: int, is_reverse: bool) -> Kernel:
         x, y, nearness = dr.gather(Real, points, column), dr.gather(Real, points, columns + row), Real(its.nearness)
         stretch = 2 * (Real(its.middle.x) * x + Real(its.middle.y) * y) + nearness * (x * x + y * y)
         factor = delayed(Real(its.wavenumber) * stretch / (1 + dr.sqrt(1 + nearness * stretch)))
-        places = [((box * width + number) * rows + row) * columns + column for number in range(width)]
-
-        def times(values: list[Single], factor: Complex) -> list[Single]:
-            return [part for pair in zip(values[::2], values[1::2]) for part in Complex(*pair) * factor]
-
-        if is_reverse:
-            for value, place in zip(
-                times(list(packet(SinglePacket, given, threads.number, width)), dr.conj(factor)), places
-            ):
+        size, pixel = rows * columns, row * columns + column
+        for picture in (box * states + state for state in range(states)):
+            planar = [(picture * VECTOR_PARTS + number) * size + pixel for number in range(VECTOR_PARTS)]
+            packed = [(picture * size + pixel) * VECTOR_PARTS + number for number in range(VECTOR_PARTS)]
+            sources, targets = (packed, planar) if is_reverse else (planar, packed)
+            vector = Phasor.of([dr.gather(Single, given, place) for place in sources])
+            for value, place in zip((vector * (dr.conj(factor) if is_reverse else factor)).flat(), targets):
                 dr.scatter(out, value, place, mode=dr.ReduceMode.Permute)
-        else:
-            put(out, times([dr.gather(Single, given, place) for place in places], factor), threads.number)
         return out
 
     return filling(phase)

@@ -1,6 +1,5 @@
 """The fast sum's kernel that radiates its nodes to the skeleton's points, with its reverse."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,7 +12,7 @@ from rayve_cli.engine.physics.dipole_field import falloff, radiated, sight
 from rayve_cli.engine.physics.layout import MomentParts
 from rayve_cli.engine.sums.fast.horizon import rounded_square
 from rayve_cli.engine.sums.fast.spread import Box
-from rayve_cli.engine.sums.fast.threads import Threads, put
+from rayve_cli.engine.sums.fast.threads import QUARTERS, Threads, put, summed_over
 
 
 @dataclass
@@ -46,30 +45,44 @@ class _Node:
         return flat([field * factor for field in radiated(moments_from(moments, parts), seen.direction)])
 
 
+def _part_row(box: Index, part: int, v: Index, u: Index, term: Index, sizes: tuple[Index, Index, Index]) -> Index:
+    """In the radiated fields, [box, symmetric part, v, u, term], which cover a quarter of the nodes."""
+    rows, columns, terms = sizes
+    return (((box * len(QUARTERS) + part) * rows + v) * columns + u) * terms + term
+
+
 @cache
 def node_radiator(parts: MomentParts, adds: bool) -> Kernel:
-    """Threads run over [box, term, v, u]. If it `adds`, the fields come on top of the earlier layers'."""
+    """Threads run over [box, v, u, term] of a quarter, and each serves four nodes that mirror each other.
+
+    It gives the parts that are even or odd along each axis. If it `adds`, they come on top of the earlier layers'.
+    """
 
     def radiate(out: Single, earlier: Single | None, moments: Single, places: NodePlaces, threads: Threads) -> Single:
-        out, (box, term, v, u) = Single(out), threads.place(4)
-        node = _Node(places, box, v, u, threads.size(2), threads.size(3))
-        fields = node.field(packet(SinglePacket, moments, node.row, parts.width), box * threads.size(1) + term, parts)
-        if adds:
-            fields = list(SinglePacket(fields) + packet(SinglePacket, earlier, threads.number, parts.field_width))
-        put(out, fields, threads.number)
+        out, (box, v, u, term) = Single(out), threads.place(4)
+        sizes = rows, columns, terms = threads.size(1), threads.size(2), threads.size(3)
+        fields = []
+        for below, left in QUARTERS:
+            row, column = rows - 1 - v if below else rows + v, columns - 1 - u if left else columns + u
+            node = _Node(places, box, row, column, 2 * rows, 2 * columns)
+            its_moments = packet(SinglePacket, moments, node.row, parts.width)
+            fields.append(SinglePacket(node.field(its_moments, box * terms + term, parts)))
+        upper = fields[0] + fields[1], fields[0] - fields[1]
+        lower = fields[2] + fields[3], fields[2] - fields[3]
+        for part, (is_odd_in_v, is_odd_in_u) in enumerate(QUARTERS):
+            first, second = upper[is_odd_in_u], lower[is_odd_in_u]
+            values, place = first - second if is_odd_in_v else first + second, _part_row(box, part, v, u, term, sizes)
+            if adds:
+                values += packet(SinglePacket, earlier, place, parts.field_width)
+            put(out, list(values), place)
         return out
 
     return filling(radiate)
 
 
-def summed_over(count: Index, width: int, terms: Callable[[Index], list[Single]]) -> list[Single]:
-    """A loop within a kernel."""
-
-    def add(number: Index, sums: list[Single]) -> tuple[Index, list[Single]]:
-        return number + 1, [old + new for old, new in zip(sums, terms(number))]
-
-    start = (Index(0), [Single(0) for _ in range(width)])
-    return list(dr.while_loop(start, lambda number, _: number < count, add, mode="symbolic")[1])
+def _in_quarter(node: Index, half: Index) -> tuple[Index, Single]:
+    """Its number from the middle, and its sign in an odd part."""
+    return dr.select(node < half, half - 1 - node, node - half), dr.select(node < half, Single(-1), Single(1))
 
 
 @cache
@@ -80,10 +93,16 @@ def node_radiator_pullback(parts: MomentParts) -> Kernel:
         (box, v, u), rows, columns, terms = threads.place(3), threads.size(1), threads.size(2), threads.size(3)
         of_moments, node = Single(of_moments), _Node(places, box, v, u, rows, columns)
 
+        sizes = rows // 2, columns // 2, terms
+        (row, v_sign), (column, u_sign) = _in_quarter(v, sizes[0]), _in_quarter(u, sizes[1])
+
         def of_term(term: Index) -> list[Single]:
             point = box * terms + term
             moments = tracked(SinglePacket([Single(u + term)] * parts.width))  # it is linear: any values serve
-            given = packet(SinglePacket, of_out, (point * rows + v) * columns + u, parts.field_width)
+            given: SinglePacket = sum(
+                packet(SinglePacket, of_out, _part_row(box, part, row, column, term, sizes), parts.field_width) * sign
+                for part, sign in enumerate([1, u_sign, v_sign, v_sign * u_sign])
+            )
             return list(pull(node.field(moments, point, parts), list(given), moments))
 
         for part, value in enumerate(summed_over(terms, parts.width, of_term)):

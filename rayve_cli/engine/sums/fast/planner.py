@@ -8,13 +8,14 @@ import numpy as np
 
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
-from rayve_cli.engine.physics.layout import Layout, MomentParts
+from rayve_cli.engine.device.sizes import SIZES
+from rayve_cli.engine.physics.layout import Layout
 from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast.boxes import BoxSamples, bound
 from rayve_cli.engine.sums.fast.correction import MEASURED_TERMS, variation
 from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
 from rayve_cli.engine.sums.fast.interpolation import Nodes
-from rayve_cli.engine.sums.fast.plan import BOX, CELLS_AT_ONCE, MOST_LAYERS, FastPlan
+from rayve_cli.engine.sums.fast.plan import BOX, CELLS_AT_ONCE, MOST_LAYERS, FastPlan, SpreadPlan
 
 TILINGS = (1, 2, 3, 4, 6, 8, 12, 16)  # tiles along a side
 SHORT_TAPS, USUAL_TAPS, LONG_TAPS = (3, 4), 6, 8  # of the B-splines that are tried
@@ -32,23 +33,19 @@ BUNCH_DIAGONAL = 1.3  # over its side, as the series measures it, less the rays'
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Tiling:
-    """What a plan needs whatever its spline."""
+class Tiling:
+    """A plan, and what a spline for it must know of the horizon."""
 
-    tile: Window
-    centers: tuple[np.ndarray, np.ndarray]
-    boxes: np.ndarray  # [tile, used emitter, BOX]
-    clearance: float  # from the boxes' corners to the horizon; if that is rounded, from the currents
-    is_rounded: bool
-    low_share: float
-    layers: int
-    terms: tuple[int, int]
-    radians: tuple[float, float]  # of phase at the tile's edge, from a box's edge
+    plan: FastPlan
+    clearances: (
+        np.ndarray
+    )  # from the boxes' corners to the horizon, in half widths; if it is rounded, from the currents
+    rounded_radians: np.ndarray  # that a rounded horizon adds
 
 
 def cheapest_plan(
     beams: Sequence[SampledBeam], layout: Layout, window: Window, accuracy: float, slack: float
-) -> FastPlan | None:
+) -> SpreadPlan | None:
     """Of those whose relative error is about `accuracy`. `slack` widens the survey's bounds."""
     samples = BoxSamples.of([beam.surveyed for beam in beams], layout.emitters)
     if not samples.used.any():
@@ -56,18 +53,16 @@ def cheapest_plan(
     currents = sum(beam.current_count for beam in beams)
     bunches = min(beam.quadrature.bunches_across for beam in beams)
     is_dense = currents > MANY_RAYS * len(beams) and (bunches or layout.walks)
+    may_bunch = currents > BUNCHED and not SIZES.is_wide
     direct = costs.direct_seconds(currents, window.size, layout.states)
-    plans: list[FastPlan] = []
+    plans: list[SpreadPlan] = []
     for side in TILINGS:
-        tiling = _tiled(samples, window, side, accuracy, slack)
+        tiling = tiled(samples, layout, window, side, accuracy, slack)
         for taps in (*SHORT_TAPS, USUAL_TAPS, LONG_TAPS) if is_dense else (USUAL_TAPS, LONG_TAPS):
             if taps == LONG_TAPS and plans and plans[-1].grid_numbers < LARGE_GRIDS * len(beams):
                 continue
-            plan = tiling and _with_spline(
-                tiling, samples.used, len(beams), window, layout.moment_parts, taps, accuracy
-            )
-            if plan:
-                plans.append(_bunched(plan, bunches, accuracy) if currents > BUNCHED else plan)
+            if plan := tiling and _with_spline(tiling, taps, samples.low_share):
+                plans.append(_bunched(plan, bunches, accuracy) if may_bunch else plan)
         best = min(plans, key=lambda plan: plan.seconds(currents), default=None)
         if best and (best.seconds(currents) < costs.GOOD_ENOUGH * len(beams) or len(best.boxes) < side**2):
             break
@@ -81,14 +76,17 @@ def _radians_per_cell(taps: int, accuracy: float) -> float:
     return float(2 * np.pi / (1 + (2 / accuracy) ** (1 / taps)))
 
 
-def _bunched(plan: FastPlan, bunches_across: float, accuracy: float) -> FastPlan:
+def _bunched(plan: SpreadPlan, bunches_across: float, accuracy: float) -> SpreadPlan:
     """A bunch's series errs by phase³/6 at its corner, and by an eighth of that on average."""
     width = (48 * accuracy) ** (1 / 3) / _radians_per_cell(plan.taps, accuracy)
     fits = plan.taps > 3 and not plan.low_share and BUNCH_DIAGONAL * max(plan.intervals) < width * bunches_across
     return replace(plan, bunch_width=width) if fits else plan
 
 
-def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slack: float) -> _Tiling | None:
+def tiled(
+    samples: BoxSamples, layout: Layout, window: Window, side: int, accuracy: float, slack: float
+) -> Tiling | None:
+    """With about so many tiles along a `side`; None if they are too large."""
     (x, x_centers), (y, y_centers) = window.x.split(side), window.y.split(side)
     tile, radius = Window(x, y), np.hypot(x.reach, y.reach)
     bounds = bound(samples, x_centers, y_centers, slack)
@@ -112,56 +110,42 @@ def _tiled(samples: BoxSamples, window: Window, side: int, accuracy: float, slac
     if max(found.terms) > MEASURED_TERMS - 3 or found.nearness * radius > WIDEST_TILE:
         return None
     widths = (k[..., None] * boxes[..., BOX["half"]]).max((0, 1)) * (1 + 2 * found.nearness * radius)
-    along_x, along_y = widths * (x.reach, y.reach) + 2 * found.swing
-    return _Tiling(
-        tile=tile,
-        centers=(x_centers, y_centers),
-        boxes=boxes,
-        clearance=1 - steepest,
-        is_rounded=is_rounded,
-        low_share=samples.low_share,
-        layers=layers,
-        terms=found.terms,
-        radians=(along_x, along_y),
-    )
-
-
-def _with_spline(
-    tiling: _Tiling, used: np.ndarray, beams: int, window: Window, parts: MomentParts, taps: int, accuracy: float
-) -> FastPlan | None:
-    digits, intervals, nodes, knots = float(np.log(1 / accuracy)), [], [], []
-    halves = tiling.boxes[..., BOX["half"]].max((0, 1))
-    for axis, radians, half in zip((tiling.tile.x, tiling.tile.y), tiling.radians, halves):
-        across_tile = Nodes.for_waves(radians, digits)
-        knots.append(across_tile if across_tile.count < axis.size else None)
-        clearance = 1 + tiling.clearance / half  # from the branch point of √(1 − u² − v²), in half widths
-        for_branch = digits / np.arccosh(clearance) / 2
-        if tiling.is_rounded:
-            for_branch = ROUNDED_NODES * digits / (clearance - 1)
-        nodes.append(Nodes.for_waves(radians, digits, more=for_branch))
-        radians += ROUNDED_RADIANS * for_branch * tiling.is_rounded
-        cells = 2 * (radians + 2 / np.sqrt(clearance - 1) + 1) / _radians_per_cell(taps, accuracy)
-        intervals.append(8 * int(np.ceil(cells / 8)))  # few sizes, for the cache of their matrices
-    boxes = np.zeros((len(tiling.boxes), len(used), BOX.width))
-    # A current on an emitter that the survey missed overflows these.
-    BOX.write(boxes, half=(1e-9, 1e-9), radius=1, thickness=1e-9, rounding=NO_ROUNDING)
-    boxes[:, used] = tiling.boxes
+    radians, digits = widths * (x.reach, y.reach) + 2 * found.swing, float(np.log(1 / accuracy))
+    # The cosine has a branch point at the horizon, which takes further nodes.
+    clearances = (1 - steepest) / boxes[..., BOX["half"]].max((0, 1))
+    more = ROUNDED_NODES * digits / clearances if is_rounded else digits / np.arccosh(1 + clearances) / 2
+    along_u, along_v = (Nodes.for_waves(one, digits, more=its) for one, its in zip(radians, more))
+    along_x, along_y = (Nodes.for_waves(one, digits) for one in radians)
     plan = FastPlan(
-        beams=beams,
+        beams=len(samples.used) // layout.emitters,
         window=window,
-        tile=tiling.tile,
-        tile_centers=tiling.centers,
-        boxes=boxes,
-        used=used,
-        parts=parts,
-        taps=taps,
-        intervals=(intervals[0], intervals[1]),
-        nodes=(nodes[0], nodes[1]),
-        knots=(knots[0], knots[1]),
-        terms=tiling.terms,
-        layers=tiling.layers,
+        tile=tile,
+        tile_centers=(x_centers, y_centers),
+        boxes=_with_unused(boxes, samples.used),
+        used=samples.used,
+        parts=layout.moment_parts,
+        radians=(radians[0], radians[1]),
+        nodes=(along_u, along_v),
+        knots=(along_x if along_x.count < x.size else None, along_y if along_y.count < y.size else None),
+        terms=found.terms,
+        layers=layers,
         accuracy=accuracy,
-        low_share=tiling.low_share,
     )
-    too_large = max(intervals) > MOST_INTERVALS or plan.grid_numbers > CELLS_AT_ONCE * len(plan.boxes) * beams
-    return None if too_large or plan.grid_numbers > MOST_CELLS * beams else plan
+    return Tiling(plan=plan, clearances=clearances, rounded_radians=ROUNDED_RADIANS * more * is_rounded)
+
+
+def _with_unused(boxes: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """A current on an emitter that the survey missed overflows the box that it gets here."""
+    every = np.zeros((len(boxes), len(used), BOX.width))
+    BOX.write(every, half=(1e-9, 1e-9), radius=1, thickness=1e-9, rounding=NO_ROUNDING)
+    every[:, used] = boxes
+    return every
+
+
+def _with_spline(tiling: Tiling, taps: int, low_share: float) -> SpreadPlan | None:
+    radians = tiling.plan.radians + tiling.rounded_radians + 2 / np.sqrt(tiling.clearances) + 1
+    cells = 2 * radians / _radians_per_cell(taps, tiling.plan.accuracy)
+    across, up = (8 * int(np.ceil(count / 8)) for count in cells)  # few sizes, for the cache of their matrices
+    plan = SpreadPlan(**vars(tiling.plan), taps=taps, intervals=(across, up), low_share=low_share)
+    most_numbers = min(CELLS_AT_ONCE * len(plan.boxes), MOST_CELLS) * plan.beams
+    return plan if max(across, up) <= MOST_INTERVALS and plan.grid_numbers <= most_numbers else None

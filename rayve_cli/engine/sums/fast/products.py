@@ -13,28 +13,29 @@ from rayve_cli.engine.device.arrays import Single, SingleTensor, upload
 class Products:
     """Each matrix takes an array's first axis away and adds a last one: [a, b, c] becomes [c, a′, b′] under two.
 
-    So every product is one large one, and nothing is transposed. Two more axes come before all those: the box, which
-    may have matrices of its own, and the term.
+    So every product is one large one, and nothing is transposed. One more axis comes before all those: the batch,
+    whose members may have matrices of their own.
     """
 
-    matrices: tuple[SingleTensor, ...]  # [box or 1, 1, old, new]
+    matrices: tuple[SingleTensor, ...]  # [batch or 1, old, new]
 
     @staticmethod
     def of(matrices: Sequence[np.ndarray]) -> "Products":
-        """Each is [old, new], or [box, old, new]."""
-        stacks = (one.reshape(-1, 1, *one.shape[-2:]) for one in matrices)
+        """Each is [old, new], after the batch's axes if it has any."""
+        stacks = (one.reshape(-1, *one.shape[-2:]) for one in matrices)
         return Products(tuple(SingleTensor(upload(one, Single), one.shape) for one in stacks))
 
-    def forward(self, values: Single, boxes: int, terms: int = 1) -> Single:
+    def forward(self, values: Single, batch: int | None = None) -> Single:
+        """The `batch` is needed where its members share their matrices."""
         for matrix in self.matrices:
-            old = matrix.shape[2]
-            shape = boxes, terms, old, len(values) // (boxes * terms * old)
+            members, old = batch or matrix.shape[0], matrix.shape[1]
+            shape = members, old, len(values) // (members * old)
             values = dr.matmul(SingleTensor(values, shape), matrix, At=True).array
         return values
 
-    def back(self, gradient: Single, boxes: int, terms: int = 1) -> Single:
+    def back(self, gradient: Single, batch: int | None = None) -> Single:
         for matrix in reversed(self.matrices):
-            new = matrix.shape[3]
-            shape = boxes, terms, len(gradient) // (boxes * terms * new), new
+            members, new = batch or matrix.shape[0], matrix.shape[2]
+            shape = members, len(gradient) // (members * new), new
             gradient = dr.matmul(matrix, SingleTensor(gradient, shape), Bt=True).array
         return gradient

@@ -1,6 +1,5 @@
 """The fast sum's kernel that spreads currents on a grid of directions, with its reverse."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import prod
@@ -27,6 +26,7 @@ from rayve_cli.engine.physics.layout import MomentParts
 from rayve_cli.engine.sums.fast.horizon import CLEAR, NO_ROUNDING
 from rayve_cli.engine.sums.fast.interpolation import spline_series, spline_weights
 from rayve_cli.engine.sums.fast.plan import BOX, PASS
+from rayve_cli.engine.sums.fast.threads import pick, repeat
 from rayve_cli.engine.sums.protocol import Emitted
 
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # of u and v, in a bunch's series
@@ -113,23 +113,8 @@ class _SplineGrid:
         return (emitter * rows + first_row + row) * columns + first_column + column
 
 
-def _pick(values: Singles, which: Index) -> Single:
-    picked = values[0]
-    for number, value in enumerate(values[1:], 1):
-        picked = dr.select(which == number, value, picked)
-    return picked
-
-
 def _plus(sums: Singles, factor: Single, values: Singles) -> Singles:
     return [dr.fma(factor, value, old) for value, old in zip(values, sums)]
-
-
-def _repeat(body: Callable[[Index], None], count: int, active: Mask) -> None:
-    def step(number: Index) -> tuple[Index]:
-        body(number)
-        return (number + 1,)
-
-    dr.while_loop((dr.select(active, Index(0), count),), lambda number: number < count, step, mode="symbolic")
 
 
 def _add(cells: Real, cell: Index, values: list[Real]) -> None:
@@ -148,10 +133,10 @@ def _spread(grid: _SplineGrid, currents: Currents, boxes: Single, cells: Real, f
 
     def add_row(row: Index) -> None:
         for column, weight in enumerate(across):
-            share = Real(_pick(up, row) * weight)
+            share = Real(pick(up, row) * weight)
             _add(cells, grid.cell(currents.emitter, interval, row, column), [value * share for value in moments])
 
-    _repeat(add_row, grid.taps, currents.live)
+    repeat(add_row, grid.taps, currents.live)
     _note_reach(farthest, located.reach, currents.live)
 
 
@@ -193,7 +178,7 @@ def _spread_bunch(
     across, up = (spline_series(part - start, grid.taps) for part, start in zip(middle, interval))
 
     def add_row(row: Index) -> None:
-        heights, in_u = [_pick(weights, row) for weights in up], [nothing() for _ in across]
+        heights, in_u = [pick(weights, row) for weights in up], [nothing() for _ in across]
         for (along_u, along_v), term in zip(_POWERS, series):
             in_u[along_u] = _plus(in_u[along_u], heights[along_v], term)
         for column in range(grid.taps):
@@ -202,9 +187,9 @@ def _spread_bunch(
                 values = _plus(values, weights[column], term)
             _add(cells, grid.cell(emitter, interval, row, column), [Real(value) for value in values])
 
-    _repeat(add_row, grid.taps, ~apart & (middle[0] >= 0))
+    repeat(add_row, grid.taps, ~apart & (middle[0] >= 0))
     _note_reach(farthest, reach, ~apart)
-    _repeat(lambda number: _spread(grid, member(number), boxes, cells, farthest), BUNCH, apart)
+    repeat(lambda number: _spread(grid, member(number), boxes, cells, farthest), BUNCH, apart)
 
 
 @cache
@@ -238,7 +223,7 @@ def spreader_pullback(parts: MomentParts, taps: int) -> Kernel:
         def read_row(
             row: Index, of_across: Singles, of_up: Singles, of_moments: Singles
         ) -> tuple[Index, Singles, Singles, Singles]:
-            height, along = _pick(up, row), Single(0)
+            height, along = pick(up, row), Single(0)
             for column, weight in enumerate(across):
                 cell = packet(SinglePacket, of_cells, grid.cell(currents.emitter, interval, row, column), parts.width)
                 overlap = sum(part * moment for part, moment in zip(cell, moments))

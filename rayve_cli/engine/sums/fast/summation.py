@@ -17,12 +17,15 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.beams.chunks import Chunk
+from rayve_cli.engine.beams.smooth import chebyshev_nodes
 from rayve_cli.engine.beams.stratified import BUNCH
 from rayve_cli.engine.device.arrays import Index, Real, Single, upload
 from rayve_cli.engine.physics.currents import Currents, Dipoles
 from rayve_cli.engine.sums import costs
-from rayve_cli.engine.sums.fast.interpolation import chebyshev_nodes
-from rayve_cli.engine.sums.fast.plan import MOST_LAYERS, PASS, FastPlan
+from rayve_cli.engine.sums.fast.canvas import Canvas
+from rayve_cli.engine.sums.fast.interpolation import cells_to_nodes
+from rayve_cli.engine.sums.fast.plan import MOST_LAYERS, PASS, SpreadPlan
+from rayve_cli.engine.sums.fast.products import Products
 from rayve_cli.engine.sums.fast.spread import spreader, spreader_pullback
 from rayve_cli.engine.sums.fast.transform import Transform
 from rayve_cli.engine.sums.protocol import Emitted, RayCounter
@@ -51,7 +54,7 @@ def _capacity(numbers: int) -> int:
     return size
 
 
-def _passes(plan: FastPlan) -> dict[Pass, Single]:
+def _passes(plan: SpreadPlan) -> dict[Pass, Single]:
     """Their rows of PASS."""
     polynomials = np.linalg.inv(np.vander(chebyshev_nodes(plan.layers))).T
     table = np.zeros((len(plan.boxes), plan.layers, PASS.width))
@@ -65,22 +68,21 @@ def _passes(plan: FastPlan) -> dict[Pass, Single]:
     return {key: upload(table[key], Single) for key in product(range(len(plan.boxes)), range(plan.layers))}
 
 
-def _canvas(plan: FastPlan) -> tuple[np.ndarray, list[np.ndarray]]:
-    """[beam, y, x, state × 3], as large as the window; and the tiles, which may overhang it, as views of its memory."""
-    (xs, ys), (height, width) = plan.tile_centers, plan.tile.shape
-    whole = np.zeros((plan.beams, len(ys) * height, len(xs) * width, 3 * plan.parts.states), np.complex64)
-    tiles = [tile for band in np.split(whole, len(ys), axis=1) for tile in np.split(band, len(xs), axis=2)]
-    return whole[:, : plan.window.y.size, : plan.window.x.size], tiles
+def _to_nodes(plan: SpreadPlan) -> Products:
+    """From [box, row, column, moment] of the grids. The last product makes each node one packet."""
+    to_u, to_v = (cells_to_nodes(count, plan.taps, nodes).T for count, nodes in zip(plan.intervals, plan.nodes))
+    return Products.of([to_v, to_u, np.eye(plan.parts.width)])
 
 
 class FastSum:
     """A `RadiationSum`, for some of the plan's tiles. Its fields are 0 on the others."""
 
-    def __init__(self, plan: FastPlan, tiles: range, count_rays: RayCounter, currents: int) -> None:
+    def __init__(self, plan: SpreadPlan, tiles: range, count_rays: RayCounter, currents: int) -> None:
         self._tiles, self._count_rays, self._rays = tiles, count_rays, 0.0
         # Of the work, the share that is left when the last chunk has been added.
         self._late = plan.seconds(min(currents, plan.chunk)) / (plan.seconds(currents) + currents * costs.TRACING_RAY)
         self._plan, self._transform, self._passes = plan, Transform(plan), _passes(plan)
+        self._to_nodes = _to_nodes(plan)
         self._capacity = _capacity(prod(plan.grid_shape))
         self._grids = {key: dr.zeros(Real, self._capacity) for key in product(tiles, range(plan.layers))}
         self._reach = dr.zeros(Single, 3)  # only the first is used; an array of width 1 would compile anew
@@ -106,31 +108,33 @@ class FastSum:
             grid, self._reach = spread(grid, some, boxes, self._passes[key], self._reach, self._bunches)
         return grid
 
+    def _at_nodes(self, grid: Real) -> Single:
+        cells = Single(dr.gather(Real, grid, dr.arange(Index, prod(self._plan.grid_shape))))
+        return self._to_nodes.forward(cells, len(self._plan.used))
+
     def fields(self) -> np.ndarray:
         plan, transform = self._plan, self._transform
-        canvas, tiles = _canvas(plan)
+        canvas = Canvas(plan)
         for tile in self._tiles:
-            layers = [transform.at_nodes(self._spread((tile, layer))) for layer in range(plan.layers)]
+            layers = [self._at_nodes(self._spread((tile, layer))) for layer in range(plan.layers)]
             if (reach := float(self._reach.numpy()[0])) > 1:
                 raise OutsideBox(reach)
-            for boxes, fields in transform.fields(tile, layers):
-                for beam, field in zip(boxes // plan.emitters, fields):
-                    tiles[tile][beam] += field
+            canvas.add(tile, transform.fields(tile, layers))
             self._count_rays(self._rays * self._late / len(self._tiles))
-        return np.moveaxis(canvas.reshape(*canvas.shape[:3], plan.parts.states, 3), 3, 1)
+        return canvas.fields
 
 
 class FastAdjoint:
     """A `SumAdjoint`."""
 
-    def __init__(self, plan: FastPlan, of_fields: np.ndarray) -> None:
+    def __init__(self, plan: SpreadPlan, of_fields: np.ndarray) -> None:
         self._plan, self._transform, self._passes = plan, Transform(plan), _passes(plan)
-        canvas, tiles = _canvas(plan)
-        canvas[:] = np.moveaxis(of_fields, 1, 3).reshape(canvas.shape)
+        canvas, to_nodes = Canvas(plan), _to_nodes(plan)
+        canvas.fields[:] = of_fields
         self._of_grids = {
-            (tile, layer): of_grid
-            for tile, part in enumerate(tiles)
-            for layer, of_grid in enumerate(self._transform.of_grids(tile, part))
+            (tile, layer): to_nodes.back(of_nodes, len(plan.used))
+            for tile, part in enumerate(canvas.tiles)
+            for layer, of_nodes in enumerate(self._transform.of_nodes(tile, part))
         }
 
     def pullback(self, currents: Currents, chunk: Chunk) -> Dipoles:

@@ -1,7 +1,8 @@
 """The same PSF by rayve, Optiland and DeepLens, against the independent simulator in tests/reference.py.
 
 The peers go into benchmarks/.venv-peers on first use; RAYVE_PEERS may name another environment's Python.
-Only rayve gives absolute values, so PSFs are compared after dividing by their sums.
+Only rayve gives absolute values, so PSFs are compared after dividing by their sums. The reference shares rayve's model,
+so a peer's distance from it shows that it computed this PSF, and is no measure of its accuracy.
 """
 
 import json
@@ -41,7 +42,6 @@ PEERS = {
     "optiland scalar 48": "Optiland, scalar Huygens, num_rays=48",
     "optiland scalar 128": "Optiland, scalar Huygens, num_rays=128",
     "optiland mmdft 48": "Optiland, scalar MMDFT, num_rays=48",
-    "optiland unaimed 48": "Optiland, scalar MMDFT, num_rays=48, rays not aimed",
     "deeplens huygens 4000": "DeepLens, scalar Huygens, 4,000 rays",
 }
 
@@ -52,7 +52,7 @@ def peers_python() -> str:
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         helpers = ["torch==2.13.0", "opencv-python-headless", "scikit-image", "einops", "tqdm"]
         for packages in (
-            ["optiland==0.6.3", *helpers],
+            ["optiland==0.6.3", "psf-generator==0.1.0", *helpers],
             ["--no-deps", "--ignore-requires-python", "deeplens-core==2.5.6"],
         ):
             subprocess.run([folder / "bin" / "pip", "install", "--quiet", *packages], check=True)
@@ -90,7 +90,9 @@ def triplet() -> None:
         row(name, seconds, "s")
         row("  memory", megabytes, "MB")
         row(
-            "  error", 100 * np.linalg.norm(psf / psf.sum() * expected.sum() - expected) / np.linalg.norm(expected), "%"
+            "  distance from the reference",
+            100 * np.linalg.norm(psf / psf.sum() * expected.sum() - expected) / np.linalg.norm(expected),
+            "%",
         )
 
     (ours, psf), megabytes = apart(_ours)

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from measure import ROOT, python, row
 from real_lenses import DEEPLENS, GRIDS, SHARED, grid_settings, release
 
+BASH = shutil.which("bash") or "/bin/bash"
 WIDE = 65536  # threads
 # It marks the log between a first run, which records the kernels, and a second.
 LOGGED = """
@@ -34,7 +36,7 @@ def _work(folder: Path, name: str, *settings: str) -> Work:
     log.unlink(missing_ok=True)
     os.environ["EMULATOR_LOG"] = str(log)
     arguments = json.dumps([str(folder), str(DEEPLENS / name), [*grid_settings(name), *settings]])
-    python(SHARED / "cuda-emulator" / "run", sys.executable, "-c", LOGGED, arguments, program="bash")
+    python(SHARED / "cuda-emulator" / "run", sys.executable, "-c", LOGGED, arguments, program=BASH)
     text = log.read_text().rpartition("RUN")[2]
     launches = [(int(width), int(count)) for width, count in re.findall(r"width=(\d+) instructions=(\d+)", text)]
     wide = sum(count for width, count in launches if width >= WIDE)

@@ -1,4 +1,4 @@
-"""One peer's PSF of the triplet. Runs in the peers' own environment: peers.py NAME WORK.json OUT.npz"""
+"""One peer's PSF. Runs in the peers' own environment: peers.py NAME WORK.json OUT.npz"""
 
 import json
 import sys
@@ -30,17 +30,14 @@ def optiland(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
     lens.fields.add(y=work["degrees"])
     lens.wavelengths.add(microns, is_primary=True)
     lens.surfaces[work["stop"] + 1].set_semi_aperture(work["radius"])
-    if method == "unaimed":
-        lens.set_aperture("EPD", np.asarray(lens.paraxial.EPD()).item())
-    else:
-        lens.ray_tracer.set_aiming("iterative")
+    lens.ray_tracer.set_aiming("iterative")
     if method == "vectorial":
         lens.surfaces.set_fresnel_coatings()
         lens.updater.set_polarization(PolarizationState(True, Ex=1, Ey=0, phase_x=0, phase_y=0))
 
     def compute(degrees: float) -> Any:
         field = (0, degrees / work["degrees"])
-        if method in ("mmdft", "unaimed"):
+        if method == "mmdft":
             return psf.MMDFTPSF(lens, field, microns, num_rays=rays, image_size=side, pixel_pitch=pitch * 1e3).psf
         chief = lens.trace_generic(*field, 0, 0, microns)
 
@@ -82,10 +79,29 @@ def deeplens(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
     return compute
 
 
+def psf_generator(work: dict[str, Any], method: str, samples: int) -> Callable[[float], Any]:
+    import torch
+    from psf_generator.propagators import VectorialCartesianPropagator
+
+    side, aperture = work["pixels"], work["aperture"]
+    pitch = work["pitch"] * 1e6 * (1 - 1 / side)  # its pixels are N/(N − 1) times as far apart as asked
+
+    def compute(degrees: float) -> Any:
+        lens = VectorialCartesianPropagator(
+            samples, side, wavelength=work["wavelength"] * 1e3, na=aperture, pix_size=pitch, n_i=1.0, n_i0=1.0
+        )
+        sines = aperture * torch.linspace(-1, 1, samples)
+        lens.correction_factor *= (1 - sines**2 - sines[:, None] ** 2).clamp(min=1e-3) ** -0.75  # h = f·tan θ
+        return (lens.compute_focus_field().abs() ** 2).sum((0, 1))
+
+    return compute
+
+
 if __name__ == "__main__":
     tool, method, rays = sys.argv[1].split()
     work = json.loads(Path(sys.argv[2]).read_text())
-    compute, seconds = {"optiland": optiland, "deeplens": deeplens}[tool](work, method, int(rays)), []
+    tools = {"optiland": optiland, "deeplens": deeplens, "psf_generator": psf_generator}
+    compute, seconds = tools[tool](work, method, int(rays)), []
     for step in range(work["repeats"], -1, -1):
         start = time.perf_counter()
         image = np.asarray(compute(work["degrees"] - 0.01 * step))
@@ -93,6 +109,6 @@ if __name__ == "__main__":
     np.savez(
         sys.argv[3],
         psf=image,
-        center=work["pixels"] // 2 if method in ("mmdft", "unaimed") else (work["pixels"] - 1) / 2,
+        center=work["pixels"] // 2 if method == "mmdft" else (work["pixels"] - 1) / 2,
         seconds=np.median(seconds[1:]),
     )

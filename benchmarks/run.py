@@ -1,7 +1,7 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, real, gpu, jobs, files and errors; the default is speed and peers. Each benchmark prints rows of
-work, figure, target and verdict. The exit status is 1 if a target is missed.
+The groups are speed, peers, real, gpu, jobs, files and errors; the default is speed and peers. Each benchmark prints
+rows of work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
 import os
@@ -12,6 +12,7 @@ import against_peers
 import cliffs
 import designs
 import gpu_work
+import high_aperture_peer
 import public_files
 import real_lenses
 import speed
@@ -21,7 +22,7 @@ from measure import missed
 
 GROUPS = {
     "speed": speed.ALL,
-    "peers": against_peers.ALL + written_files.ALL,
+    "peers": against_peers.ALL + high_aperture_peer.ALL + written_files.ALL,
     "real": real_lenses.ALL + cliffs.ALL,
     "gpu": gpu_work.ALL,
     "jobs": designs.ALL,

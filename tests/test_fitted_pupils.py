@@ -27,7 +27,7 @@ def random_triplet(seed):
         f"surfaces.0.r={random.uniform(6, 9):.2f}",  # it vignettes the wider fields
         f"surfaces.5.d_next={42.21 + random.uniform(-0.6, 0.6):.3f}",
         f"surfaces.3.r_inner={random.choice([0, random.uniform(0.5, 2)]):.2f}",
-        f"sensor={{pixels: [{random.integers(9, 30)}, {random.integers(9, 30)}], pitch: {random.uniform(2, 9):.1f} um}}",
+        f"sensor={{pixels: {random.integers(9, 30, 2).tolist()}, pitch: {random.uniform(2, 9):.1f} um}}",
     )
 
 

@@ -19,6 +19,7 @@ NODE_PAIR, KNOT = 1.1e-8, 1.8e-8  # for each term and state
 PIXEL = 3e-8  # for each state
 LATTICE_SAMPLE, VIEW = 1e-8, 4e-3  # of a fitted pupil; and its fit and its border, for each tile
 FLOP = 1 / 9e10  # in a matrix product
+SHORTEST_SUM = 220  # flops, that each of its results costs in any case
 
 # The search for a plan ends once one takes less than the first for each beam. While there is none, it ends once
 # the direct sum takes less than the second for each beam and tile.

@@ -24,6 +24,7 @@ from rayve_cli.errors import DeviceMemoryError
 # A box is wider than its light, to hold the border's blur. Less slack takes fewer nodes, but a finer lattice.
 SLACK, LARGE_WINDOW, SLACK_IF_LARGE = 0.095, 2**16, 0.045
 MOST_REACH = 0.98  # of the light within its box
+PAST_THE_BEST = 1.25  # tiles that overhang the window make the cost uneven
 TILE_MISFIT = 2  # times the accuracy, for the view from a tile that is not in the middle
 
 
@@ -54,9 +55,10 @@ def _cheapest_plan(pupils: list[FittedPupil], layout: Layout, window: Window, ac
     for side in TILINGS:
         tiling = tiled(samples, layout, window, side, accuracy, SLACK_IF_LARGE if window.size > LARGE_WINDOW else SLACK)
         if tiling and tiling.plan.layers == 1 and not tiling.rounded_radians.any():
-            if (seconds := _seconds(tiling.plan, pupils)) >= least:
+            if (seconds := _seconds(tiling.plan, pupils)) > PAST_THE_BEST * least:
                 break
-            best, least = tiling.plan, seconds
+            if seconds < least:
+                best, least = tiling.plan, seconds
         if least < costs.GOOD_ENOUGH * len(pupils):
             break
     return best

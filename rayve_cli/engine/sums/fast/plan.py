@@ -61,7 +61,8 @@ class FastPlan:
         states, (wide, high) = self.parts.states, (one.count for one in self.nodes)
         across, up = (one.count if one else axis.size for one, axis in zip(self.knots, (self.tile.x, self.tile.y)))
         kernels = states * (wide * high * self.layers * costs.NODE_PAIR + across * up * costs.KNOT)
-        products = self.parts.field_width * up * wide * (high + across) * costs.FLOP
+        flops = up * (wide * max(high, costs.SHORTEST_SUM) + across * max(wide, costs.SHORTEST_SUM))
+        products = self.parts.field_width * flops * costs.FLOP
         candidates = prod(self.terms)
         order = sum(self.terms) / 2
         terms = min(candidates, order * (order - 1) / 2 + 1)  # a skeleton keeps about the polynomials of a lower degree

@@ -18,6 +18,7 @@ from rayve_cli.optics.frames import spokes
 # A centre must lie this far within every rim, as a margin, or the spokes meet the outline too unevenly. One in an
 # obscuration has no choice.
 WELL_INSIDE, JUST_INSIDE = -0.3, -0.02
+SCOUTS = np.array([0.3, 0.5, 0.7, 0.8, 0.9, 0.97, 1.03, 1.1, 1.25, 1.6])  # in radii of the axial beam
 SEARCHED = 21  # rays along each side of the grids that look for a beam
 ENOUGH_PASSING = 20  # of those, to tell where its middle is
 ON_EDGE = 3e-5  # a margin from which one more secant step leaves 1e-7 or less
@@ -145,6 +146,8 @@ def _outlines(lens: PlacedLens, keys: list[BeamKey], count: int) -> list[Outline
 
     every = np.arange(len(beams))
     guess = np.full(len(beams), lens.compiled.chiefs.beam_radius)
+    if SIZES.is_wide:
+        guess = _scouted(trace, guess)
     outer = _roots(lambda *ray: trace(*ray).margin, every, central.margin[beams], guess)
     within = trace(np.concatenate([outer * (1 - NEAR_EDGE), outer * (1 - FARTHER_IN)]), np.tile(every, 2))
     near, farther = within.margin.reshape(2, -1)
@@ -169,6 +172,16 @@ def _outlines(lens: PlacedLens, keys: list[BeamKey], count: int) -> list[Outline
                 corners=_corners(outer[mine], within.limiter[mine], within.limiter_side[mine]),
             )
     return result
+
+
+def _scouted(trace: Callable[[np.ndarray, np.ndarray], BareRays], guess: np.ndarray) -> np.ndarray:
+    """A better guess for each spoke, from one wide launch in place of several narrow ones."""
+    every = np.arange(len(guess))
+    margins = trace(np.outer(guess, SCOUTS).ravel(), np.repeat(every, len(SCOUTS))).margin.reshape(-1, len(SCOUTS))
+    beyond = (margins >= 0).argmax(1)  # 0 if the edge is not among them
+    inside, outside = margins[every, beyond - 1], margins[every, beyond]
+    share = inside / np.where(beyond > 0, inside - outside, 1)
+    return np.asarray(guess * np.where(beyond > 0, SCOUTS[beyond - 1] + share * np.diff(SCOUTS)[beyond - 1], 1))
 
 
 def _centers(lens: PlacedLens, keys: list[BeamKey], tracer: RayTracer) -> tuple[np.ndarray, BareRays]:

@@ -30,12 +30,18 @@ TIMED_STEP = """
 import sys, time
 from pathlib import Path
 sys.path.insert(0, sys.argv[1])
-from rayve_cli.spec.job import read_job
+import numpy as np
 from rayve_cli.studies.optimize.run import Objective
+is_release = not Path(sys.argv[1], "rayve_cli", "spec", "agenda.py").exists()
+if is_release:
+    from rayve_cli.spec.job import read_job
+else:
+    from rayve_cli.spec.agenda import parts_of, read_job
 for _ in range(2):
     start = time.perf_counter()
-    objective = Objective(*read_job(Path(sys.argv[2])))
-    objective(objective.model.space.first_vector())
+    job, lens = read_job(Path(sys.argv[2]))
+    objective = Objective(job, lens) if is_release else Objective(parts_of(job)[0], (lens,))
+    objective(np.zeros(3))
 print(time.perf_counter() - start)
 """
 

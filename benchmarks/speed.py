@@ -80,11 +80,12 @@ def papers_mode() -> None:
 
 
 def _gradient(job: str) -> float:
-    from rayve_cli.spec.job import read_job
-    from rayve_cli.studies.optimize.run import Objective
+    from rayve_cli.spec.agenda import configured, parts_of, read_job
+    from rayve_cli.studies.optimize.objective import Objective
 
-    objective = Objective(*read_job(ROOT / "jobs" / f"{job}.yaml"))
-    vector = objective.model.space.first_vector()
+    task, lens = read_job(ROOT / "jobs" / f"{job}.yaml")
+    objective = Objective(parts_of(task)[0], configured(task, lens))
+    vector = objective.design.first_vector()
     return warm_ratio(lambda: objective(vector), lambda: objective(vector, with_gradient=False))
 
 

@@ -14,6 +14,15 @@ def unseen(fraction: float, note: str = "", stage: str = "") -> None:
     """A `Progress` that nobody watches."""
 
 
+def share_of(progress: Progress, number: int, count: int) -> Progress:
+    """For one of some equal parts of a piece of work."""
+
+    def report(fraction: float, note: str = "", stage: str = "") -> None:
+        progress((number + fraction) / count, note, **({"stage": stage} if stage else {}))
+
+    return report
+
+
 @dataclass
 class _StagePace:
     """How far one stage has come, and in what time."""

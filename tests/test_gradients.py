@@ -8,8 +8,8 @@ from conftest import ROOT
 from test_folds import folded_lens
 
 from rayve_cli.engine.device.backend import compilations
-from rayve_cli.spec.job import read_job
-from rayve_cli.studies.optimize.run import Objective
+from rayve_cli.spec.agenda import configured, parts_of, read_job
+from rayve_cli.studies.optimize.objective import Objective
 
 SMALL = {"sensor.pixels": 12, "sensor.pitch": 0.0017, "solver.tolerance": 1e-4}
 LOPSIDED = {"type": "match", "file": "target.npy", "normalize": "none"}
@@ -25,11 +25,12 @@ def objective(tmp_path, variables, changes=None, losses=(LOPSIDED,), lens="singl
         "losses": losses,
     }
     (tmp_path / "job.json").write_text(json.dumps(job))
-    return Objective(*read_job(tmp_path / "job.json"))
+    job, lens = read_job(tmp_path / "job.json")
+    return Objective(parts_of(job)[0], configured(job, lens))
 
 
 def assert_gradients(function, step=3e-3, start=0.0, rel=3e-3):
-    space, random = function.model.space, np.random.default_rng(1)
+    space, random = function.design.first, np.random.default_rng(1)
     here = np.full(space.size, start)
     gradient = function(here).gradient
     for slot in space.slots:
@@ -147,7 +148,7 @@ def test_two_maps_with_a_wave_between_them(tmp_path, interpolation):
     changes = {"surfaces.0.phase": flat, "surfaces.0.d_next": 8, "surfaces.2.relief": flat, "solver.tolerance": 1e-2}
     changes["surfaces.0.propagation"] = "wave"
     function = objective(tmp_path, ["surfaces.0.phase", "surfaces.2.relief"], changes)
-    assert function.model.has_waves
+    assert function.models[0].has_waves
     assert_gradients(function, rel=3e-4)
 
 
@@ -155,7 +156,7 @@ def test_lens_whose_edges_rays_get_grossly_wrong_is_trained_as_a_wave(tmp_path):
     irises = [{"type": "Aperture", "r": 0.2, "d_next": 500}, {"type": "Aperture", "r": 0.3, "d_next": 500}]
     changes = {"surfaces": irises, "sensor.pitch": 0.15, "solver.tolerance": 1e-2}
     function = objective(tmp_path, ["surfaces.1.r"], changes, [{"type": "moments"}])
-    assert function.model.has_waves
+    assert function.models[0].has_waves
     assert_gradients(function, rel=0.04)
 
 
@@ -212,7 +213,7 @@ def test_integrated_pixels_behind_an_analyser(tmp_path):
 def test_smoothness_penalty(tmp_path):
     function = objective(tmp_path, [{"path": "surfaces.2.phase", "smoothness": 5}], {"surfaces.2.phase": FLAT_MAP})
     waves = np.random.default_rng(0).standard_normal(256)
-    value, gradient = function.model.space.roughness(waves)
+    value, gradient = function.design.first.roughness(waves)
     assert value == pytest.approx(5 * sum((np.diff(waves.reshape(16, 16), axis=n) ** 2).sum() for n in (0, 1)) / 512)
     assert gradient @ waves == pytest.approx(2 * value)  # Euler's rule for a quadratic form
 

@@ -6,9 +6,16 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import redirect_stdout
 from enum import StrEnum
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from rayve_cli.errors import InputError
+from rayve_cli.files import check_writable
+
+if TYPE_CHECKING:
+    from rayve_cli.spec.lens import Lens
 
 
 class Device(StrEnum):
@@ -24,6 +31,7 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no pictures.")]
+NoSave = Annotated[bool, typer.Option("--no-save", help="Write no files; only print the results.")]
 DeviceOption = Annotated[Device, typer.Option(help="Where to compute.")]
 
 
@@ -32,6 +40,17 @@ def start_engine(device: Device, needs_scene: bool) -> None:
         from rayve_cli.engine.device import backend
 
         backend.select(device.value, needs_scene)
+
+
+def output_files(output: Path, no_plot: bool, lens_path: Path, lens: "Lens") -> dict[str, Path]:
+    """An HDF5 file and its picture, which can be written and replace no input."""
+    if not no_plot and output.suffix.lower() == ".png":
+        raise InputError(f"{output}: -o names the HDF5 file; the picture goes beside it")
+    check_writable(output, lens_path, *lens.data_paths)
+    if no_plot:
+        return {"output": output}
+    check_writable(plot := output.with_suffix(".png"), lens_path, *lens.data_paths)
+    return {"output": output, "plot": plot}
 
 
 def _plain(value: Any) -> Any:

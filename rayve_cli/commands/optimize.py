@@ -1,5 +1,6 @@
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -7,6 +8,9 @@ from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
 from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import RunError
+
+if TYPE_CHECKING:
+    from rayve_cli.studies.optimize.run import RunOutcome
 
 
 def optimize(
@@ -22,32 +26,46 @@ def optimize(
     no_plot: NoPlot = False,
     device: DeviceOption = Device.auto,
 ) -> None:
-    """Design a lens and its diffractive elements by gradient."""
-    from rayve_cli.spec.job import read_job
-    from rayve_cli.studies.optimize.folder import RunFolder
+    """Design a lens and its diffractive elements, by rays and by waves."""
+    from rayve_cli.spec.agenda import read_job
+    from rayve_cli.studies.optimize.folder import open_folders
 
     job, lens = read_job(path, settings or ())
-    run_folder = RunFolder.open(folder or Path(path.stem + ".run"), job, lens, resume, overwrite)
+    folders = open_folders(folder or Path(path.stem + ".run"), job, lens, resume, overwrite)
     common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies.optimize.run import run_job
 
     try:
         with progress_bar("optimizing") as report:
-            outcome = run_job(job, lens, run_folder, report, not no_plot)
+            outcomes = run_job(job, lens, folders, report, not no_plot)
     except KeyboardInterrupt:
         common.remark("stopped", ["add --resume to the same command to go on"])
         raise
+    last = outcomes[-1]
     if as_json:
-        common.print_json({"output": run_folder.path} | vars(outcome))
-    else:
+        common.print_json(asdict(last) | ({"stages": list(map(asdict, outcomes))} if job.stages else {}))
+    for stage, outcome in enumerate(outcomes):
+        if job.stages and not as_json:
+            print(common.printable(f"Stage {stage + 1}: {job.stages[stage].info}").removesuffix(": "))
+        if not as_json:
+            _print(outcome, is_last=outcome is last)
+    common.remark("warning", dict.fromkeys(line for outcome in outcomes for line in outcome.warnings))
+    if last.failure:
+        raise RunError(f"{last.failure}\nThe best lens so far is in {last.output / 'lens.yaml'}.")
+
+
+def _print(outcome: "RunOutcome", is_last: bool) -> None:
+    rows = [[name, number(before, ".5g"), number(after, ".5g")] for name, (before, after) in outcome.figures.items()]
+    common.print_table(["scored afresh", "before", "after"], rows, left=(0,))
+    if outcome.constraints:
         rows = [
-            [name, number(before, ".5g"), number(after, ".5g")] for name, (before, after) in outcome.figures.items()
+            [one.type, one.demand, f"{number(one.value, '.6g')} {one.unit}", "met" if one.met else "NOT MET", one.where]
+            for one in outcome.constraints
         ]
-        common.print_table(["from fresh simulations", "before", "after"], rows, left=(0,))
-        for name, (before, after) in outcome.variables.items():
-            print(f"{name}: {before:.7g} → {after:.7g}")
-        print(f"Training loss {outcome.loss[0]:.5g} → {min(outcome.loss):.5g} in {len(outcome.loss) - 1} updates.")
-        print(f"Wrote {run_folder.path / 'lens.yaml'} and {run_folder.path / 'run.h5'}.")
-    common.remark("warning", outcome.warnings)
-    if outcome.failure:
-        raise RunError(f"{outcome.failure}\nThe best lens so far is in {run_folder.path / 'lens.yaml'}.")
+        print()
+        common.print_table(["constraint", "must be", "nearest", "", ""], rows, left=(0, 1, 3, 4))
+        print()
+    for name, (before, after) in outcome.variables.items():
+        print(f"{name}: {before:.7g} → {after:.7g}")
+    print(f"Training loss {outcome.loss[0]:.5g} → {outcome.trained:.5g} in {len(outcome.loss) - 1} updates.")
+    print(f"Wrote {outcome.output / 'lens.yaml'} and {outcome.output / 'run.h5'}." + "\n" * (not is_last))

@@ -5,13 +5,12 @@ import typer
 
 from rayve_cli import load_lens
 from rayve_cli.commands import common
-from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
+from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, NoSave, Settings, number
 from rayve_cli.commands.watching import progress_bar
-from rayve_cli.errors import InputError
-from rayve_cli.files import check_writable, is_among
+from rayve_cli.files import is_among
 
 if TYPE_CHECKING:
-    from rayve_cli.results.result import Result
+    from rayve_cli.results.result import Result, Stack
 
 
 def simulate(
@@ -22,19 +21,13 @@ def simulate(
     settings: Settings = None,
     as_json: AsJson = False,
     no_plot: NoPlot = False,
-    no_save: Annotated[bool, typer.Option("--no-save", help="Write no files; only print the results.")] = False,
+    no_save: NoSave = False,
     device: DeviceOption = Device.auto,
 ) -> None:
     """Compute the vector fields and PSFs of a lens."""
     lens = load_lens(path, settings or ())
     output = output or _default_output(path, lens.data_paths)
-    files = {} if no_save else {"output": output}
-    if files and not no_plot:
-        if output.suffix.lower() == ".png":
-            raise InputError(f"{output}: -o names the HDF5 file; the picture goes beside it")
-        files["plot"] = output.with_suffix(".png")
-    for file in files.values():
-        check_writable(file, path, *lens.data_paths)
+    files = {} if no_save else common.output_files(output, no_plot, path, lens)
     common.start_engine(device, lens.needs_scene)
     from rayve_cli.studies import simulate as study
 
@@ -48,10 +41,10 @@ def simulate(
             common.remark("moved", move_aside(Work.RESULT, *files.values()))
             write_result(result, output)
         if "plot" in files:
-            from rayve_cli.results.plot import draw_result, shown_fields
-            from rayve_cli.studies.section import cut
+            from rayve_cli.results.plot import draw_result
+            from rayve_cli.studies.section import cut, shown_fields
 
-            draw_result(result, cut(setup, shown_fields(result)), files["plot"])
+            draw_result(result, cut(setup, shown_fields(lens.source)), files["plot"])
     if as_json:
         common.print_json({"lens": path, "output": files.get("output"), "plot": files.get("plot")} | _summary(result))
     else:
@@ -80,6 +73,8 @@ def _summary(result: "Result") -> dict[str, Any]:
         "pixels": result.lens.sensor.pixels,
         "pitch": result.lens.sensor.pitch,
         "metrics": result.metrics,
+        "polychromatic": {name: values for name, values in result.polychromatic.items() if values.ndim == 1},
+        **({"planes": _planes(result.stack)} if result.stack else {}),
         "stated_error": result.stated_error,
         "error_cause": result.causes,
         "converged": result.converged,
@@ -89,19 +84,44 @@ def _summary(result: "Result") -> dict[str, Any]:
     }
 
 
+def _planes(stack: "Stack") -> dict[str, Any]:
+    return {"defocus": stack.defocus, "strehl": stack.strehl, "stated_error": stack.stated_error}
+
+
 def _print(result: "Result", files: list[Path]) -> None:
     if result.lens.info:
         print(common.printable(result.lens.info))
-    rows = []
-    for field, (polar, azimuth) in enumerate(result.angles):
+    rows, source = [], result.lens.source
+    names = (
+        source.field_names if source.points else [f"{polar:.4g}°, {azimuth:.4g}°" for polar, azimuth in result.angles]
+    )
+    for field, name in enumerate(names):
         for wave, microns in enumerate(result.wavelengths):
-            m = {name: values[field, wave] for name, values in result.metrics.items()}
+            m = {key: values[field, wave] for key, values in result.metrics.items()}
             widths = f"{number(m['fwhm_x'] * 1e3, '.3g')} × {number(m['fwhm_y'] * 1e3, '.3g')}"
-            light = [f"{polar:.4g}°, {azimuth:.4g}°", f"{microns * 1e3:.5g}"]
-            shares = [number(m[name], ".4f") for name in ("strehl", "throughput", "window_fraction")]
+            light = [name, f"{microns * 1e3:.5g}"]
+            shares = [number(m[key], ".4f") for key in ("strehl", "throughput", "window_fraction")]
             spot = [number(m["peak"], ".5g"), widths, number(m["ee80_radius"] * 1e3, ".3g")]
             error = number(result.stated_error[field, wave], ".0e")
             rows.append([*light, *shares, *spot, error, result.causes[field, wave]])
+        if len(result.wavelengths) > 1:
+            strehl, held, radius = (
+                result.polychromatic[key][field] for key in ("strehl", "window_fraction", "ee80_radius")
+            )
+            rows.append(
+                [
+                    name,
+                    "all",
+                    number(strehl, ".4f"),
+                    "",
+                    number(held, ".4f"),
+                    "",
+                    "",
+                    number(radius * 1e3, ".3g"),
+                    "",
+                    "",
+                ]
+            )
     header = [
         "field",
         "λ nm",

@@ -1,3 +1,4 @@
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -33,6 +34,10 @@ def sweep(
         str | None, typer.Option(metavar="NAME", help="The metric to show and plot. Default: strehl.")
     ] = None,
     metrics_only: Annotated[bool, typer.Option("--metrics-only", help="Keep no fields or PSFs.")] = False,
+    refocus: Annotated[bool, typer.Option("--refocus", help="Move the sensor to each point's best focus.")] = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Take each path alone to its two ends, and rank what they do.")
+    ] = False,
     workers: Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Use N local processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT.h5 instead of continuing it.")] = False,
@@ -48,8 +53,9 @@ def sweep(
     if workers and scheduler:
         raise InputError("give --workers or --scheduler, not both")
     options = {"draws": draws, "seed": seed, "limits": limit, "metric": metric, "metrics_only": metrics_only or None}
+    options |= {"refocus": refocus or None, "sensitivity": sensitivity or None}
     study, lens, points = read_study(path, settings or (), vary or (), options)
-    output = output or Path(path.stem + ".sweep.h5")
+    output = output or Path(path.stem + (".sensitivity.h5" if study.sensitivity else ".sweep.h5"))
     connect = partial(executors.choose, workers, scheduler, device.value)
     try:
         with progress_bar("sweeping") as report:
@@ -60,7 +66,8 @@ def sweep(
     if as_json:
         common.print_json(summary)
     else:
-        _print(summary)
+        (_print_ranking if study.sensitivity else _print)(summary)
+        print(f"Wrote {', '.join(str(summary[name]) for name in ('output', 'csv', 'plot') if summary[name])}.")
     common.remark("moved", summary["moved"])
     common.remark("assumed", summary["assumed"])
     common.remark("warning", summary["warnings"])
@@ -82,6 +89,25 @@ def _print(summary: dict) -> None:
         print(
             f"Best {summary['metric']} at " + ", ".join(f"{path} = {value}" for path, value in summary["best"].items())
         )
+    if summary["flat"]:
+        print(f"{summary['metric']} is the same at every point.")
+    if travel := summary.get("refocus"):
+        print(
+            f"Refocusing moves the sensor from {travel['min']:+.4g} to {travel['max']:+.4g} mm about its median place."
+        )
     if summary["yield"] is not None:
         print(f"Yield for {' and '.join(summary['limits'])}: {summary['yield']:.1%}")
-    print(f"Wrote {', '.join(str(summary[name]) for name in ('output', 'csv', 'plot') if summary[name])}.")
+
+
+def _print_ranking(summary: dict) -> None:
+    metric, ranking, refocuses = summary["metric"], summary["sensitivities"], "refocus" in summary
+    print(f"The nominal lens's worst {metric} is {number(summary['nominal'])}. Each path alone changes it by at most:")
+    rows = [
+        [one["path"], *(number(value, "+.3g") for end in (0, 1) for value in (one["by"][end], one["change"][end]))]
+        + [number(max(map(abs, one["refocus"])), ".4f")] * refocuses
+        for one in ranking
+    ]
+    common.print_table(["path", "low end", metric, "high end", metric, *["refocus mm"] * refocuses], rows, left=(0,))
+    print(
+        f"Root sum of squares of the changes for the worse: {number(math.hypot(*(max(one['harm'], 0) for one in ranking)), '.3g')}"
+    )

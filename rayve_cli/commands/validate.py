@@ -41,7 +41,7 @@ def _check_files(paths: list[Path], settings: list[str], as_json: bool) -> None:
     for path in paths:
         try:
             if (kind := kind_of(path)) == "job":
-                from rayve_cli.spec.job import read_job
+                from rayve_cli.spec.agenda import read_job
 
                 lens = read_job(path, settings)[1]
             elif kind == "study":

@@ -10,16 +10,19 @@ from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.differentiable import DifferentiableLens, ForwardPass
 from rayve_cli.engine.fans import Fans, trace_fans
 from rayve_cli.engine.lens_gradient import contributions, pistons
+from rayve_cli.engine.lit_beams import LitBeam, lit_beams
 from rayve_cli.engine.method import solve
 from rayve_cli.engine.preparation import Setup, prepare
 from rayve_cli.engine.refinement import Solved
 from rayve_cli.engine.tensors import differentiate
+from rayve_cli.engine.through_focus import through_focus
 
 __all__ = [
     "Axis",
     "DifferentiableLens",
     "Fans",
     "ForwardPass",
+    "LitBeam",
     "PowerBudget",
     "Setup",
     "Solved",
@@ -28,8 +31,10 @@ __all__ = [
     "contributions",
     "differentiate",
     "engine_call",
+    "lit_beams",
     "pistons",
     "prepare",
     "solve",
+    "through_focus",
     "trace_fans",
 ]

@@ -30,6 +30,7 @@ from rayve_cli.optics.frames import Pose, unit
 from rayve_cli.optics.omission import Omission
 from rayve_cli.optics.polarization import intensity
 from rayve_cli.spec.lens import as_data
+from rayve_cli.spec.materials import OffsetGlass
 
 AT_ONCE = 2**13  # plane waves
 MOST_PAIRS = 3e10  # of plane wave and pixel: some ten seconds
@@ -69,7 +70,10 @@ class Interface:
         self._rows, self._pose = lens.compiled.rows[:, last], lens.compiled.prescription.arrangement.surfaces[last]
         self._pose = Pose(self._pose.origin, self._pose.axes * lens.compiled.prescription.arrangement.facing[last])
         self._is_coated = bool(spec.films[last])
-        changes = {"mat2": as_data(spec.media[last]), "coating": "none"}
+        glass = spec.media[last]
+        changes = {"mat2": as_data(glass), "coating": "none", "index_offset": 0.0, "abbe_offset": 0.0}
+        if isinstance(glass, OffsetGlass):
+            changes |= {"mat2": as_data(glass.glass), "index_offset": glass.index, "abbe_offset": glass.abbe}
         immersed = spec.changed({("surfaces", last, key): value for key, value in changes.items()})
         compiled = compile_lens(analyze(immersed, structures=lens.compiled.structures))
         placement = replace(lens.placement, exit_pupils=exit_pupils(compiled, lens.placement.sensor))

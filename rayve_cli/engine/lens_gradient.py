@@ -1,6 +1,7 @@
 """How a loss, or the light itself, changes with the numbers of a lens."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,14 @@ class LensGradient:
     @engine_call
     def at(self, spec: Lens) -> float:
         """The loss of a lens close by, to first order and less a constant. It does not see through waves."""
-        moved = self._with_steady_pupils(_changed(self.lens, spec))
+        return self._weighed(self._with_steady_pupils(_changed(self.lens, spec)))
+
+    @cached_property
+    def here(self) -> float:
+        """The same for this very lens."""
+        return self._weighed(self.lens)
+
+    def _weighed(self, moved: PlacedLens) -> float:
         total = self.of_maps @ moved.compiled.patterns.maps
         total += sum(of * np.log(moved.compiled.efficiency(key)) for key, of in self.of_log_efficiency.items() if of)
         for keys, of in self.of_tables:

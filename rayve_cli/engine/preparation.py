@@ -8,8 +8,8 @@ import numpy as np
 
 from rayve_cli import limits
 from rayve_cli.engine.beams import framing
-from rayve_cli.engine.beams.main_beams import main_beams
-from rayve_cli.engine.beams.placement import place
+from rayve_cli.engine.beams.main_beams import main_beams, surveyed_again
+from rayve_cli.engine.beams.placement import defocused, place
 from rayve_cli.engine.beams.psf_beams import PsfBeams, psf_beams
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Window
@@ -123,6 +123,8 @@ def prepare(analysis: Analysis) -> Setup:
     _check_openings(analysis)
     lens, mains = _lit(analysis)
     needs = [framing.needs(lens, beam) for beam in mains]
+    for shift in {min(planes), max(planes)} if (planes := spec.sensor.planes) else ():
+        needs += _needs_in_plane(lens, mains, shift)
     if max(one.nearness for one in needs) > 1 / (2 * np.pi * TOO_NEAR):
         problem = "the sensor is within two wavelengths of where the light radiates from; move it away"
         raise spec.error(("sensor",), problem)
@@ -141,13 +143,22 @@ def prepare(analysis: Analysis) -> Setup:
     )
 
 
+def _needs_in_plane(lens: PlacedLens, mains: Sequence[SurveyedBeam], shift: float) -> list[framing.SensorNeeds]:
+    moved, pupils = defocused(lens, shift), lens.placement.exit_pupils
+    before, after = (((one.placement.centers[:, 0] - pupils.point) * pupils.normal).sum(1) for one in (lens, moved))
+    if (before * after <= 0).any():
+        problem = f"a shift of {shift:g} mm takes the sensor through the exit pupil; simulate that with `defocus`"
+        raise lens.spec.error(("sensor", "planes"), problem)
+    return [framing.needs(moved, beam) for beam in surveyed_again(moved, mains)]
+
+
 def _affordable_window(lens: PlacedLens, mains: Sequence[SurveyedBeam], needs: list[framing.SensorNeeds]) -> Window:
     """The rays grow with the window. Where the lens file leaves it open, it shows less of a very large blur."""
     sensor = lens.spec.sensor
     window = framing.choose_window(sensor, needs)
     if (sensor.pixels and sensor.pitch) or lens.compiled.has_waves or is_stratified(lens):
         return window
-    widest = mains[int(np.argmax([one.whole / one.pitch for one in needs]))]
+    widest = mains[int(np.argmax([one.whole / one.pitch for one in needs[: len(mains)]]))]
     for halvings in range(1, MOST_HALVINGS + 1):
         if gauss_rule(lens, widest, window, 1).count <= CHOSEN_RAYS:
             break
@@ -179,7 +190,7 @@ def _check_openings(analysis: Analysis) -> None:
 
 def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:
     psfs, states = spec.source.field_count * len(spec.source.wavelengths), len(jones_states(spec.source.polarization))
-    pixel_bytes = 3 * 8 * states + 4  # E in complex64, and the PSF
+    pixel_bytes = 3 * 8 * states + 4 * (1 + len(spec.sensor.planes or ()))  # E in complex64, and the PSFs
     if (size := psfs * pixels[0] * pixels[1] * pixel_bytes) > limits.RESULT_BYTES:
         problem = f"{psfs} PSFs of {pixels[0]} × {pixels[1]} pixels take {size / 2**30:.1f} GB"
         raise spec.error(("sensor", "pixels"), f"{problem}; the limit is {limits.RESULT_BYTES // 2**30} GB")

@@ -117,15 +117,17 @@ def _radians_of_detail(lens: PlacedLens) -> float:
     return radians
 
 
-def with_pupils(lens: PlacedLens, psfs: list[PsfBeams], window: Window) -> list[PsfBeams]:
-    """Fitted, for the beams that are smooth and would take many rays."""
+def with_pupils(lens: PlacedLens, psfs: list[PsfBeams], window: Window, uses: int = 1) -> list[PsfBeams]:
+    """Fitted, for the beams that are smooth and would take many rays in so many `uses`."""
     compiled, accuracy = lens.compiled, lens.spec.solver.tolerance * FIT_SHARE
     is_on_plane = not (compiled.has_waves or compiled.radiates_from_last_surface or lens.spec.solver.currents == "all")
     is_allowed = lens.spec.solver.sum != "direct" and lens.spec.solver.tolerance >= LEAST_FITTED
     if not (is_on_plane and is_allowed) or is_stratified(lens) or _radians_of_detail(lens):
         return psfs
-    counted = [(beam, gauss_rule(lens, beam, window, 1).count) for psf in psfs for beam in psf.beams]
-    found = fit_pupils(lens, [(beam, rays) for beam, rays in counted if _lattice_pays(beam, rays, window)], accuracy)
+    beams = (beam for psf in psfs for beam in psf.beams if beam.key not in psf.pupils)
+    counted = [(beam, gauss_rule(lens, beam, window, 1).count) for beam in beams]
+    wanted = [(beam, uses * rays) for beam, rays in counted if _lattice_pays(beam, rays, window)]
+    found = {key: pupil for psf in psfs for key, pupil in psf.pupils.items()} | fit_pupils(lens, wanted, accuracy)
     return [replace(psf, pupils={one.key: found[one.key] for one in psf.beams if one.key in found}) for psf in psfs]
 
 

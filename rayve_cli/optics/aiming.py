@@ -31,7 +31,7 @@ def search_radii(beam_radius: float, radii: np.ndarray) -> tuple[float, ...]:
 
 def aim(hits_of: Hits, guess: np.ndarray, beam_radius: float, radii: np.ndarray) -> np.ndarray:
     """Launch coordinates [beam, 2]; NaN where there is no such ray."""
-    found = _newton(hits_of, guess, beam_radius)
+    found = newton(hits_of, guess, beam_radius)
     for radius in search_radii(beam_radius, radii):
         lost = np.isnan(found[:, 0])
         if not lost.any():
@@ -39,11 +39,11 @@ def aim(hits_of: Hits, guess: np.ndarray, beam_radius: float, radii: np.ndarray)
         trials = guess[:, None] + radius * square_grid(SEARCHED)
         miss = np.nan_to_num(np.linalg.norm(hits_of(trials), axis=-1), nan=np.inf)
         nearest = trials[np.arange(len(guess)), miss.argmin(1)]
-        found[lost] = _newton(hits_of, nearest, beam_radius)[lost]
+        found[lost] = newton(hits_of, nearest, beam_radius)[lost]
     return found
 
 
-def _newton(hits_of: Hits, place: np.ndarray, beam_radius: float) -> np.ndarray:
+def newton(hits_of: Hits, place: np.ndarray, beam_radius: float) -> np.ndarray:
     """A step that makes things worse is halved."""
     step = STEP * beam_radius
     best, best_miss = place, np.full(len(place), np.inf)

@@ -53,11 +53,14 @@ class Analysis:
 
     def of(self, lens: Lens) -> "Analysis":
         """Of a changed lens, with the same choices."""
-        prescription = prescribe(lens)
-        if focal_length := far_field.focal_length_of(self.prescription.lens):
-            prescription = far_field.with_far_field_lens(prescription, focal_length)
-        changed = _analysis_of(prescription, structures=self.structures)
+        changed = _analysis_of(self.prescription_of(lens), structures=self.structures)
         return replace(changed, follows_edges=self.follows_edges, unshadowed=self.unshadowed)
+
+    def prescription_of(self, lens: Lens) -> Prescription:
+        """Likewise, without aiming any ray."""
+        prescription = replace(prescribe(lens), passed_by=self.prescription.passed_by)
+        focal_length = far_field.focal_length_of(self.prescription.lens)
+        return far_field.with_far_field_lens(prescription, focal_length) if focal_length else prescription
 
 
 def analyze(

@@ -6,6 +6,7 @@ import numpy as np
 
 from rayve_cli.optics.frames import Pose, turned_about, turned_towards, unit
 from rayve_cli.optics.paraxial import launch_offset, stop_offset
+from rayve_cli.spec.elements import Element
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.surfaces.coordinate_break import CoordinateBreak
@@ -50,6 +51,9 @@ def arrange(lens: Lens) -> Arrangement:
         poses.append(pose)
         facing.append(-facing[-1] if surface.mirror else facing[-1])
         frame = frame.at(frame.origin + surface.d_next * frame.z)
+    for element in lens.elements:
+        motion = _motion(element, frames[element.surfaces[0]])
+        poses = [motion.carrying(one) if n in _carried(lens, element) else one for n, one in enumerate(poses)]
     if offset := stop_offset(lens):
         poses[0] = poses[0].at(np.array([0, 0, offset]))
     return Arrangement(
@@ -59,6 +63,23 @@ def arrange(lens: Lens) -> Arrangement:
         facing=tuple(facing[:-1]),
         sensor=frame.carrying(_sensor_pose(lens)),
     )
+
+
+def _carried(lens: Lens, element: Element) -> range:
+    """With the breaks that follow it, since those have the pose of its last surface."""
+    after = (number for number, one in enumerate(lens.surfaces) if number > element.surfaces[1] and not one.is_break)
+    return range(element.surfaces[0], next(after, len(lens.surfaces)))
+
+
+def _motion(element: Element, frame: Pose) -> Pose:
+    """The rigid motion of space that takes it to its place. `frame` is at its first vertex."""
+    pivot = frame.in_space(np.array([0, 0, element.pivot]))
+    turn = frame.axes.T @ frame.outward(_leaning(element.tilt))
+    return Pose(pivot + frame.outward(np.array([*element.shift, 0])) - pivot @ turn, turn)
+
+
+def _leaning(tilt: tuple[float, float]) -> np.ndarray:
+    return turned_towards(unit(np.array([*np.tan(np.radians(tilt)), 1.0])))
 
 
 def break_pose(change: CoordinateBreak) -> Pose:
@@ -72,9 +93,8 @@ def break_pose(change: CoordinateBreak) -> Pose:
 
 
 def own_pose(surface: Surface) -> Pose:
-    axis = [*np.tan(np.radians(surface.tilt)), 1.0] if surface.tilt else surface.vec_local
-    axes = np.eye(3) if axis is None else turned_towards(unit(np.array(axis)))
-    return Pose(np.array([*surface.pos_xy, 0.0]), axes)
+    axes = np.eye(3) if surface.vec_local is None else turned_towards(unit(np.array(surface.vec_local)))
+    return Pose(np.array([*surface.pos_xy, 0.0]), _leaning(surface.tilt) if surface.tilt else axes)
 
 
 def _sensor_pose(lens: Lens) -> Pose:

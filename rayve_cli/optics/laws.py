@@ -67,6 +67,12 @@ def slope_of(maths: Maths, direction: Array) -> Array:
     return direction / maths.maximum(maths.abs(direction[2]), 1e-9)
 
 
+def farther(maths: Maths, place: Array, slope: Array, central: Array) -> Array:
+    """How much farther a ray at `place` is than the central one from the point where the two meet."""
+    lengths = maths.root(maths.dot(slope, slope)) + maths.root(maths.dot(central, central))
+    return maths.dot(place, slope + central) / lengths
+
+
 def unrefracted(maths: Maths, slope: Array, index_ratio: Array) -> Array:
     """The factor that gives a slope behind a plane, where n·tan θ is conserved, from the one that Snell's law gives.
 

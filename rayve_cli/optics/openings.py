@@ -132,18 +132,19 @@ class Opening:
         return bool(self.plain_shadow or self.shaped_shadows)
 
     @cached_property
-    def _smallest(self) -> Edge:
+    def smallest(self) -> Edge:
+        """Of its rims."""
         return min(self.rims, key=lambda rim: rim.radius)
 
     @property
     def radius(self) -> float:
         """Of the circle round its smallest rim."""
-        return self._smallest.radius if self.shaped_rims else self.plain_radius
+        return self.smallest.radius if self.shaped_rims else self.plain_radius
 
     @property
     def center(self) -> np.ndarray:
         """Of that circle."""
-        return self._smallest.center if self.shaped_rims else np.zeros(2)
+        return self.smallest.center if self.shaped_rims else np.zeros(2)
 
     @property
     def reach(self) -> float:
@@ -162,7 +163,7 @@ class Opening:
     @property
     def is_covered(self) -> bool:
         """Whether one shadow holds all of its smallest rim."""
-        x, y = self._smallest.polygons(64)[0].T
+        x, y = self.smallest.polygons(64)[0].T
         return any(not shadow.hole and (shadow.margin(x, y) <= 0).all() for shadow in self.shadows)
 
     def passes(self, x: np.ndarray, y: np.ndarray, slack: float = 0.0) -> np.ndarray:

@@ -103,6 +103,8 @@ def _footprint(prescription: Prescription) -> tuple[Edge, np.ndarray] | None:
 
 def _is_round_up_to_stop(lens: Lens) -> bool:
     """By its kinds of keys and not their values, so that the answer holds while an optimiser changes those."""
+    if any(element.surfaces[0] <= lens.stop for element in lens.elements):
+        return False
     for number, surface in enumerate(lens.surfaces[: lens.stop + 1]):
         is_placed = surface.is_break or surface.tilt or surface.vec_local or "pos_xy" in surface.model_fields_set
         patterns = [surface.relief, surface.phase if number < lens.stop else None]
@@ -115,10 +117,10 @@ def _is_round_up_to_stop(lens: Lens) -> bool:
 def _at_paraxial_focus(prescription: Prescription) -> Prescription:
     """`focus: best` starts from there too, and image heights are measured there."""
     lens, model = prescription.lens, prescription.paraxial
-    if not lens.sensor.focus or (lens.sensor.focus == "best" and lens.meshed):
+    if not lens.sensor.focus or (lens.sensor.is_focused_by_rays and lens.meshed):
         return prescription
     if (
-        lens.sensor.focus == "best"
+        lens.sensor.is_focused_by_rays
         and any(one.is_break for one in lens.surfaces)
         and abs(model.image_z) >= paraxial.FAR
     ):

@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from rayve_cli.optics.arrangement import Arrangement
-from rayve_cli.optics.frames import Pose
+from rayve_cli.optics.frames import Pose, spokes
 from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.paraxial import Paraxial, pupil_height, stop_offset
-from rayve_cli.optics.sag import sag
+from rayve_cli.optics.sag import BEYOND_RIM, sag
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.materials import Material
 from rayve_cli.spec.patterns.base import Carrier
+
+NEARLY_WHOLE = 0.995  # of the radius at which a conic turns back, where its slope is infinite
+_AROUND = spokes(16)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,11 +81,24 @@ class Prescription:
 
     def thinnest_gap(self, first: int, second: int, radius: float) -> float:
         """The least distance along z between two surfaces, within `radius` of the first's axis. Below 0 they cross."""
-        azimuth = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]
-        x, y = np.linspace(0, radius, 24) * np.array([np.cos(azimuth), np.sin(azimuth)])
-        points = self.arrangement.surfaces[first].in_space(np.stack([x, y, self.height(first, x, y)], axis=-1))
-        x, y, z = np.moveaxis(self.arrangement.surfaces[second].local(points), -1, 0)
-        return float(((self.height(second, x, y) - z) * self.arrangement.facing[second]).min())
+        return float(self.gaps(first, second, np.linspace(0, radius, 24)).min())
+
+    def gaps(self, first: int, second: int, radii: np.ndarray) -> np.ndarray:
+        """[radius]: the least distance along z between two surfaces, round the first one's axis.
+
+        A conic keeps its shape beyond its opening.
+        """
+        surfaces, poses = self.lens.surfaces, self.arrangement.surfaces
+
+        def height(number: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            surface = surfaces[number]
+            reach = NEARLY_WHOLE * surface.conic_reach / BEYOND_RIM if surface.is_conic else self.reaches[number]
+            return sag(surface, reach, x, y)[0]
+
+        x, y = np.multiply.outer(radii, _AROUND).T
+        points = poses[first].in_space(np.stack([x, y, height(first, x, y)], axis=-1))
+        x, y, z = poses[second].local(points).transpose(2, 0, 1)
+        return np.asarray(((height(second, x, y) - z) * self.arrangement.facing[second]).min(0))
 
     def height(self, number: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return sag(self.lens.surfaces[number], self.reaches[number], x, y)[0]

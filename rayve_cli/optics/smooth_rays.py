@@ -1,6 +1,6 @@
 """A few exact rays on the host, in each screen's strongest order. They pass fine patterns and meshes by.
 
-These give chief rays and their differentials, before there is a compiled lens and without loading Dr.Jit.
+These give chief rays, their differentials and the ray merits, with no compiled lens and without loading Dr.Jit.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ NEWTON_STEPS = 30
 SETTLED = 1e-9  # mm; the step after one this small would be lost in rounding
 # Of the openings' size. Within it an axicon's tip counts as flat, since first-order optics can make nothing of a cone.
 BLUNT_TIP = 1e-3
+_ACROSS = np.array([[1], [1], [0]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +36,9 @@ class SmoothRays:
     # [..., 3], after the last surface:
     point: np.ndarray
     direction: np.ndarray
-    intact: np.ndarray  # [...]
+    # [...]:
+    intact: np.ndarray
+    path: np.ndarray  # optical, from the start
 
 
 def trace_smooth(
@@ -46,10 +49,12 @@ def trace_smooth(
     taken: dict[int, float] | None = None,
     last: int | None = None,
     faces_any_way: bool = False,
+    conjugates: np.ndarray | None = None,
 ) -> SmoothRays:
     """`taken` gives other multiples of the screens' carriers, by surface. The rays may end early, on `last`.
 
     If `faces_any_way`, each ray meets each surface from the side that it comes from, whatever the arrangement says.
+    The path through a thin lens needs the `conjugates` [..., surface], as `FirstOrder.lens_vergence` has them.
     """
     arrangement, media = prescription.arrangement, prescription.media
     surfaces = prescription.lens.surfaces[: None if last is None else last + 1]
@@ -59,6 +64,7 @@ def trace_smooth(
     arrived = np.empty((len(surfaces), point.shape[1]), bool)
     (cosines, facing), indices = np.ones((2, *arrived.shape)), np.ones((len(surfaces), 1))
     intact, before = np.ones(point.shape[1], bool), index(media[0], microns)
+    path = np.zeros(point.shape[1])
     for number, (surface, pose) in enumerate(zip(surfaces, arrangement.surfaces)):
         if surface.is_break:  # it repeats the surface before it, or the launch
             arrived[number] = intact
@@ -67,7 +73,9 @@ def trace_smooth(
             continue
         point, direction = pose.axes @ (point - pose.origin[:, None]), pose.axes @ direction
         side = facing[number] = np.copysign(1, direction[2]) if faces_any_way else arrangement.facing[number]
-        point, normal, found = meet(surface, prescription.reaches[number], point, direction, side)
+        start = point
+        point, normal, found = meet(surface, prescription.reaches[number], start, direction, side)
+        path += before * HOST.dot(point - start, direction)
         if surface.has_tip:
             normal = np.where(np.hypot(*point[:2]) < BLUNT_TIP * prescription.size, _along_z(point, side), normal)
         intact = arrived[number] = intact & found
@@ -81,17 +89,22 @@ def trace_smooth(
             intact = intact & escapes
         if screen := prescription.deflector(number):
             order = (taken or {}).get(number, orders.main_order(screen, microns))
-            _, along_x, along_y = screen.formula()(point[0], point[1]) * (order / orders.wavenumber(microns))
+            delay, along_x, along_y = screen.formula()(point[0], point[1]) * (order / orders.wavenumber(microns))
+            path += delay
             bent, escapes = laws.deflect(HOST, bent, normal, np.array([along_x, along_y, 0 * along_x]), after)
             intact = intact & escapes
         if surface.thin_power:
             slope = laws.slope_of(HOST, bent)
             slope[:2] *= laws.unrefracted(HOST, slope, after / before)
             lens_slopes[number] = slope[:2]
+            if conjugates is not None:
+                conjugate = np.broadcast_to(conjugates[..., number], shape).ravel()
+                path += _thin_lens_delay(point * _ACROSS, slope, surface.thin_power, conjugate, before, after)
             slope[:2] -= point[:2] * (surface.thin_power / after)
             bent = slope / np.sqrt(HOST.dot(slope, slope))
         if isinstance(surface, FarFieldLens):
-            point, bent, _ = laws.to_far_field(HOST, point, bent, surface.f)
+            point, bent, gain = laws.to_far_field(HOST, point, bent, surface.f)
+            path += after * gain
         direction, before = np.where(intact, bent, direction), after
 
         hits[number] = point[:2]
@@ -111,7 +124,17 @@ def trace_smooth(
         point=by_ray(point),
         direction=by_ray(direction),
         intact=by_ray(intact),
+        path=by_ray(path),
     )
+
+
+def _thin_lens_delay(
+    place: np.ndarray, slope: np.ndarray, power: float, conjugate: np.ndarray, before: float, after: float
+) -> np.ndarray:
+    """It makes all paths from an object point equal. `slope` is the arriving ray's, as if in the medium after."""
+    central, steeper = slope - place * conjugate, np.where(_ACROSS, after / before, 1)
+    to_image = laws.farther(HOST, place, slope - place * (power / after), central)
+    return np.asarray(after * to_image - before * laws.farther(HOST, place, slope * steeper, central * steeper))
 
 
 def _along_z(points: np.ndarray, side: int | np.ndarray) -> np.ndarray:

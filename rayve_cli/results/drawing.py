@@ -1,5 +1,6 @@
 """What all pictures share. Importing this loads matplotlib."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rayve_cli.files import replacing
+
+_SPECTRUM = ("tab:blue", "tab:cyan", "tab:green", "tab:orange", "tab:red")
 
 mpl.rcParams.update({"font.size": 8.5, "axes.titlesize": 9, "text.parse_math": False, "legend.frameon": False})
 
@@ -65,3 +68,21 @@ def image(
 def spread(count: int, most: int) -> list[int]:
     """Up to `most` indices, from first to last."""
     return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
+
+
+def color_of(wavelengths: Sequence[float] | np.ndarray, number: int) -> str:
+    """By its rank among them, from blue to red."""
+    share = (
+        (np.asarray(wavelengths) < wavelengths[number]).sum() / (len(wavelengths) - 1) if len(wavelengths) > 1 else 0.5
+    )
+    return _SPECTRUM[round(share * (len(_SPECTRUM) - 1))]
+
+
+def spot(axes: Any, landings: Sequence[np.ndarray], wavelengths: Sequence[float], unit: str) -> None:
+    """`landings` are [ray, 2] for each wavelength, in that unit. The axes are square, about 0."""
+    for wave in spread(len(wavelengths), 5):
+        color, label = color_of(wavelengths, wave), f"{wavelengths[wave] * 1e3:g} nm"
+        axes.plot(*landings[wave].T, ".", markersize=1.5, markeredgewidth=0, color=color, label=label)
+    reach = 1.08 * max(np.abs(one).max(initial=1e-3) for one in landings)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.locator_params(nbins=4)

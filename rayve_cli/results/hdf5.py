@@ -10,7 +10,7 @@ import numpy as np
 import rayve_cli
 from rayve_cli.files import replacing
 from rayve_cli.results.metrics import UNITS
-from rayve_cli.results.result import CAUSE_LETTERS, Result
+from rayve_cli.results.result import CAUSE_LETTERS, POLYCHROMATIC, Result
 from rayve_cli.spec.write import lens_text
 
 FORMAT_VERSION = 1
@@ -43,6 +43,8 @@ def scales(result: Result) -> dict[str, Dataset]:
     }
     if result.stokes is not None:
         values["stokes_parameter"] = (["S0", "S1", "S2", "S3"], "label")
+    if result.stack:
+        values["planes/defocus"] = (result.stack.defocus, "mm")
     for number, (orders, _) in result.orders.items():
         values[f"orders/surface_{number}/order"] = (orders, "1")
     return {name: Dataset(value, (name,), units) for name, (value, units) in values.items()}
@@ -68,6 +70,18 @@ def datasets(result: Result) -> dict[str, Dataset]:
         found[f"metrics/{name}"] = Dataset(
             result.metrics[name], PSFS, units.replace("mm", unit) if name != "power_in" else units
         )
+    for name in POLYCHROMATIC:
+        found[f"polychromatic/{name}"] = Dataset(
+            result.polychromatic[name], ("angle",), UNITS[name].replace("mm", unit)
+        )
+    for name, axes in (("encircled_energy", (along,)), ("mtf", ("curves/direction", along))):
+        found[f"curves/{name}_polychromatic"] = Dataset(result.polychromatic[name], ("angle", *axes), "1")
+    if stack := result.stack:
+        planes = (*PSFS, "planes/defocus")
+        found["planes/psf"] = Dataset(stack.psf, (*planes, "y", "x"), "incident amplitude^2")
+        found["planes/center"] = Dataset(stack.center, (*planes, "component"), "mm")
+        found["planes/strehl"] = Dataset(stack.strehl, planes, "1")
+        found["planes/stated_error"] = Dataset(stack.stated_error, planes, "1")
     if result.is_folded:
         for name, axis in zip("xy", result.sensor_axes.swapaxes(0, 1)):
             found[f"sensor_{name}"] = Dataset(axis, ("angle", "component"), "1")

@@ -16,6 +16,7 @@ class Work(Enum):
     """What a command writes, in the words of its messages."""
 
     RESULT = "a simulation's result"
+    ANALYSIS = "an analysis by rays"
     SWEEP = "a sweep"
     LENS = "a lens as rayve wrote it"
 
@@ -63,7 +64,7 @@ def _hdf5(path: Path) -> Work | None:
     with path.open("rb") as stream, h5py.File(stream) as file:
         if "rayve_version" not in file.attrs or "job" in file.attrs:
             return None
-        return Work.SWEEP if "sweep" in file.attrs else Work.RESULT
+        return Work.SWEEP if "sweep" in file.attrs else Work.ANALYSIS if "analysis" in file.attrs else Work.RESULT
 
 
 def _is_sweep_table(path: Path) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 REACH = 8  # samples to each side that a windowed sinc uses
 ROOM = 6  # samples to each side, with fewer of which a polynomial through the nearest does better
 NODES = 8  # of that polynomial
+SERIES_REACH = 24  # samples to each side, for an intensity
 TRIALS = np.linspace(-1, 1, 17)
 
 
@@ -72,6 +73,21 @@ def true_peak(fields: np.ndarray, psf: np.ndarray, chirp: float = 0.0, is_smooth
         i, j = np.unravel_index(values.argmax(), values.shape)
         shift = np.array([trials[0][i], trials[1][j]])
     return Peak(float(values[i, j]), rows, columns, up[i], across[j], (best[0] + shift[0], best[1] + shift[1]))
+
+
+def brightest(psf: np.ndarray) -> float:
+    """The greatest value between the samples, from the Fourier series of those about the brightest."""
+    best = np.unravel_index(psf.argmax(), psf.shape)
+    near = tuple(slice(max(at - SERIES_REACH, 0), at + SERIES_REACH + 1) for at in best)
+    patch = psf[near]
+    spectrum = np.fft.fft2(patch) / patch.size
+    place = np.subtract(best, [part.start for part in near])
+    for span in (0.8, 0.1):
+        trials = [at + span * TRIALS for at in place]
+        up, across = (np.exp(2j * np.pi * np.outer(at, np.fft.fftfreq(size))) for at, size in zip(trials, patch.shape))
+        values = (up @ spectrum @ across.T).real
+        place = np.array([at[n] for at, n in zip(trials, np.unravel_index(values.argmax(), values.shape))])
+    return float(values.max())
 
 
 def crossing(x: np.ndarray, values: np.ndarray, level: float) -> float:

@@ -1,13 +1,24 @@
 """The pictures of an optimisation."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rayve_cli.results import drawing
+from rayve_cli.results.plot_section import draw_section, panel_height
+from rayve_cli.results.section import Section
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.losses.spots import Spots
 from rayve_cli.spec.patterns.base import Pattern
 from rayve_cli.spec.patterns.pixels import Pixels
+
+STAGES = ("before", "after")
+MOST_PAIRS = 24
+LAYOUT_WIDTH, TALLEST_LAYOUT = 10, 4  # inches
 
 
 def draw_loss(loss: np.ndarray, terms: dict[str, np.ndarray], path: Path) -> None:
@@ -25,28 +36,89 @@ def draw_loss(loss: np.ndarray, terms: dict[str, np.ndarray], path: Path) -> Non
     drawing.save(made, path)
 
 
-def draw_psfs(psfs: np.ndarray, lens: Lens, pitch: float, path: Path) -> None:
-    """`psfs` is [before or after, angle, wavelength, y, x]."""
-    source = lens.source
-    names = [f"{list(place)} mm" for place in source.points or source.heights or ()] or [
-        f"{a[0]:g}°" for a in source.angles
+@dataclass(frozen=True)
+class _Beams:
+    """One field of one configuration."""
+
+    configuration: int
+    field: int
+    name: str
+
+
+def _all_fields(lenses: Sequence[Lens]) -> tuple[list[_Beams], str]:
+    """As many as a picture holds, and what its title must then say."""
+    every = [
+        _Beams(number, field, f"configuration {number + 1}, " * (len(lenses) > 1) + name)
+        for number, lens in enumerate(lenses)
+        for field, name in enumerate(lens.source.field_names)
     ]
-    distinct = list({name: names.index(name) for name in names}.values())
-    fields, waves = (
-        [distinct[n] for n in drawing.spread(len(distinct), 4)],
-        np.argsort(source.wavelengths)[drawing.spread(len(source.wavelengths), 3)],
-    )
-    made = drawing.figure(5.6 * len(waves), 2.5 * len(fields) + 0.6, "|E|² before and after")
-    for row, field in zip(made.subplots(len(fields), 2 * len(waves), squeeze=False), fields):
-        for axes, (stage, wave) in zip(row, [(stage, wave) for wave in waves for stage in (0, 1)]):
-            title = f"{('before', 'after')[stage]}: {names[field]}, {source.wavelengths[wave] * 1e3:g} nm"
-            pair = psfs[:, field, wave]
-            # A pair shares its scale, unless that would leave one of the two black.
-            shared = pair.max((1, 2)).min() > pair.max() / 8
-            top = (pair if shared else pair[stage]).max()
-            with_bar, unit = bool(stage) or not shared, "µrad" if lens.sensor.afocal else "µm"
-            drawing.image(axes, pair[stage], pitch, title, with_bar=with_bar, unit=unit, vmin=0, vmax=top)
-            axes.label_outer(remove_inner_ticks=True)
+    shown = [every[number] for number in drawing.spread(len(every), MOST_PAIRS)]
+    return shown, f", for {len(shown)} of {len(every)} fields" * (len(shown) < len(every))
+
+
+def _pairs(count: int, columns: int, title: str) -> tuple[Any, list[Any]]:
+    """A figure, and a panel in it for each pair of before and after."""
+    rows = -(-count // columns)
+    made = drawing.figure(5.6 * columns, 2.75 * rows + 0.4, title)
+    return made, list(made.subfigures(rows, columns, squeeze=False).flat)[:count]
+
+
+def draw_psfs(psfs: Sequence[np.ndarray], lenses: Sequence[Lens], pitches: Sequence[float], path: Path) -> None:
+    """`psfs` are [before or after, angle, wavelength, y, x], for each configuration. Fields come before colours."""
+    fields, remark = _all_fields(lenses)
+    colors = min(3, MOST_PAIRS // len(fields), *(len(lens.source.wavelengths) for lens in lenses))
+    made, panels = _pairs(len(fields) * colors, colors if colors > 1 else min(len(fields), 3), f"|E|²{remark}")
+    for panel, (beams, color) in zip(panels, product(fields, range(colors))):
+        lens, pitch = lenses[beams.configuration], pitches[beams.configuration]
+        wavelengths = lens.source.wavelengths
+        wave = np.argsort(wavelengths)[drawing.spread(len(wavelengths), colors)[color]] if colors > 1 else 0
+        panel.suptitle(f"{beams.name}, {wavelengths[wave] * 1e3:g} nm", fontsize=9.5)
+        pair = psfs[beams.configuration][:, beams.field, wave]
+        is_shared = pair.max((1, 2)).min() > pair.max() / 8  # else one of the two would be black
+        for axes, title, values in zip(panel.subplots(1, 2), STAGES, pair):
+            top = (pair if is_shared else values).max()
+            drawing.image(axes, values, pitch, title, unit=_small_unit(lens), vmin=0, vmax=top)
+    drawing.save(made, path)
+
+
+def draw_spots(spots: Sequence[tuple[Spots, Spots]], lenses: Sequence[Lens], path: Path) -> None:
+    """`spots` are before and after, for each configuration."""
+    fields, remark = _all_fields(lenses)
+    made, panels = _pairs(len(fields), min(len(fields), 3), f"Spots{remark}, each to its own scale")
+    for panel, beams in zip(panels, fields):
+        lens = lenses[beams.configuration]
+        panel.suptitle(beams.name, fontsize=9.5)
+        for axes, title, one in zip(panel.subplots(1, 2), STAGES, spots[beams.configuration]):
+            landings = [its[~lost] for its, lost in zip(one.landing[beams.field], one.is_lost[beams.field])]
+            drawing.spot(axes, landings, lens.source.wavelengths, _small_unit(lens))
+            axes.set_title(title)
+    made.legend(*axes.get_legend_handles_labels(), loc="outside right center", markerscale=6)
+    drawing.save(made, path)
+
+
+def _small_unit(lens: Lens) -> str:
+    return "µrad" if lens.sensor.afocal else "µm"
+
+
+def draw_layouts(
+    sections: dict[int, tuple[Section | None, Section | None]], lenses: Sequence[Lens], path: Path
+) -> None:
+    """Before and after, for some configurations. A lens that lets no light through has no section."""
+    panels = [
+        (title + f", configuration {number + 1}" * (len(lenses) > 1), section, lenses[number])
+        for number, pair in sections.items()
+        for title, section in zip(STAGES, pair)
+        if section and (title == STAGES[1] or not number)
+    ]
+    if not panels:
+        return
+    heights = [min(panel_height(section, 0.8 * LAYOUT_WIDTH), TALLEST_LAYOUT) for _, section, _ in panels]
+    made = drawing.figure(LAYOUT_WIDTH, sum(heights) + 0.4, lenses[0].info)
+    for (axes,), (title, section, lens) in zip(
+        made.subplots(len(panels), squeeze=False, height_ratios=heights), panels
+    ):
+        draw_section(axes, section, lens.source.field_names)
+        axes.set_title(title)
     drawing.save(made, path)
 
 
@@ -77,4 +149,5 @@ def draw_elements(lens: Lens, path: Path) -> None:
         )
         made.colorbar(shown, label="height (µm)" if key == "relief" else "delay (rad)")
         axes.set(title=f"surface {number}: {pattern.model} {key}", xlabel="x (mm)", ylabel="y (mm)")
+        axes.locator_params(nbins=4)
     drawing.save(made, path)

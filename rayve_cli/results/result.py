@@ -11,6 +11,29 @@ from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
 
 CAUSE_LETTERS = 48
+POLYCHROMATIC = ("strehl", "window_fraction", "ee50_radius", "ee80_radius", "mtf50_x", "mtf50_y")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stack:
+    """PSFs through focus. Arrays are [angle, wavelength, plane, …]."""
+
+    defocus: np.ndarray  # [plane], from the sensor
+    center: np.ndarray  # [3], of the window
+    psf: np.ndarray
+    strehl: np.ndarray
+    stated_error: np.ndarray
+
+    @staticmethod
+    def empty(defocus: tuple[float, ...], psf_shape: tuple[int, ...]) -> "Stack":
+        shape = (*psf_shape[:2], len(defocus))
+        return Stack(
+            defocus=np.array(defocus),
+            center=np.zeros((*shape, 3)),
+            psf=np.zeros((*shape, *psf_shape[2:]), np.float32),
+            strehl=np.zeros(shape),
+            stated_error=np.zeros(shape),
+        )
 
 
 @dataclass
@@ -28,6 +51,7 @@ class Result:
     metrics: dict[str, np.ndarray]  # each [angle, wavelength]
     causes: np.ndarray  # [angle, wavelength]: the largest cause of the stated error, in words
     curves: dict[str, np.ndarray]  # encircled energy and MTF, with their axes
+    polychromatic: dict[str, np.ndarray]  # some of those metrics and curves for all wavelengths together, [angle, …]
     backend: str
     propagation: list[str]  # for each surface: rays, radiates or wave
     orders: dict[int, tuple[np.ndarray, np.ndarray]] = field(
@@ -35,6 +59,7 @@ class Result:
     )  # orders; efficiency [wavelength, order]
     stokes: np.ndarray | None = None  # [angle, wavelength, 4, y, x]
     wavelength_center: np.ndarray | None = None  # [angle, wavelength, 3], if each wavelength has its own window
+    stack: Stack | None = None
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -62,6 +87,9 @@ class Result:
                 "encircled_energy": np.tile(curve, (*shape, 1)),
                 "mtf": np.tile(curve, (*shape, 2, 1)),
             },
+            polychromatic={name: np.zeros(shape[0]) for name in POLYCHROMATIC}
+            | {"encircled_energy": np.tile(curve, (shape[0], 1)), "mtf": np.tile(curve, (shape[0], 2, 1))},
+            stack=Stack.empty(planes, (*shape, height, width)) if (planes := lens.sensor.planes) else None,
             backend=backend,
             propagation=[],
             orders={n: orders.efficiencies(screen, source.wavelengths) for n, screen in screens.items()},
@@ -91,8 +119,7 @@ class Result:
 
     @property
     def weights(self) -> np.ndarray:
-        weights = np.array(self.lens.source.weights or np.ones(len(self.wavelengths)))
-        return weights / weights.sum()
+        return self.lens.source.spectrum
 
     @property
     def psf_polychromatic(self) -> np.ndarray:

@@ -1,24 +1,23 @@
 """The job file of `rayve optimize`."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from rayve_cli import limits
 from rayve_cli.spec import overrides
+from rayve_cli.spec.constraints import Constraint
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.losses import AnyLoss
-from rayve_cli.spec.model import Fault, Model
+from rayve_cli.spec.model import Fault, Model, word_or
 from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.spec.setting import FieldAngles
-from rayve_cli.spec.task import Task, read_task, value_at
-from rayve_cli.spec.units import Listed, Lower, Number, Positive, Quantity, Whole, between
+from rayve_cli.spec.task import Task, value_at
+from rayve_cli.spec.units import Listed, Lower, Number, Positive, Quantity, Text, Whole, between
 
 NotNegative = Annotated[Number, between(0, 1e15)]
-_PLACING_THE_SENSOR = ("point", "center", "forward", "roc", "k", "ai")
+_PLACING_THE_SENSOR = ("point", "center", "defocus", "forward", "roc", "k", "ai")
 
 
 def _word_as(key: str) -> BeforeValidator:
@@ -42,6 +41,8 @@ class Variable(Model):
     """Weight of a map's mean squared step between neighbours, in waves, in the loss."""
     levels: Annotated[Whole, between(2, 65536)] | None = None
     """Rounds a map to this many heights: from 0 to `max_height`, or else within one wave."""
+    each: bool = False
+    """Gives each configuration a value of its own. Otherwise they share one."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Variable":
@@ -62,7 +63,7 @@ class Schedule(Model):
 class Optimizer(Model):
     """How the variables are updated."""
 
-    type: Annotated[Literal["adam", "sgd", "lbfgs", "l-bfgs"], Lower] = "adam"
+    type: Annotated[Literal["adam", "sgd", "lbfgs", "l-bfgs", "dls"], Lower] = "adam"
     steps: Annotated[Whole, between(0, limits.STEPS)] = 100
     rate: Positive = 0.02
     """In waves of path. For L-BFGS, the length of the first step."""
@@ -72,34 +73,49 @@ class Optimizer(Model):
 
 
 Variables = Annotated[tuple[Annotated[Variable, _word_as("path")], ...], Listed, Field(min_length=1)]
+LossList = Annotated[tuple[Annotated[AnyLoss, _word_as("type")], ...], Listed, Field(min_length=1)]
+Constraints = Annotated[tuple[Constraint, ...], Listed, Field(max_length=256)]
+JobConfigurations: Any = word_or(
+    Annotated[Literal["all"], Lower],
+    Annotated[tuple[dict[str, Any], ...], Field(min_length=1, max_length=limits.CONFIGURATIONS)],
+)
+
+
+class JobStage(Model):
+    """One part of a job, which starts from the lens that the part before has left. What it leaves out is the job's."""
+
+    info: Text = ""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the lens, by dotted path. They last through the later stages."""
+    variables: Variables | None = None
+    losses: LossList | None = None
+    constraints: Constraints = ()
+    """These hold besides the job's own."""
+    optimizer: Annotated[Optimizer, _word_as("type")] | None = None
 
 
 class Job(Task):
-    """A design task: variables, losses and an optimiser."""
+    """A design task: variables, losses, constraints and an optimiser."""
 
-    variables: Variables
-    losses: Annotated[tuple[Annotated[AnyLoss, _word_as("type")], ...], Listed, Field(min_length=1)]
+    variables: Variables | None = None
+    losses: LossList | None = None
+    constraints: Constraints = ()
+    allow_crossing: bool = False
+    """Lets a step make surfaces cross."""
     optimizer: Annotated[Optimizer, _word_as("type")] = Field(default_factory=Optimizer)
+    configurations: JobConfigurations | None = None
+    """States of the lens that are scored together: `all` of the lens file's, or a list of changes by dotted path."""
+    stages: Annotated[tuple[JobStage, ...], Field(max_length=limits.STAGES)] = ()
     report_angles: FieldAngles | None = None
     """Fields that are scored before and after, but not trained on."""
 
-
-def read_job(path: Path, settings: Sequence[str] = ()) -> tuple[Job, Lens]:
-    job, lens = read_task(path, Job, settings, {})
-    taken: set[Key] = set()
-    for number, variable in enumerate(job.variables):
-        try:
-            keys = keys_of(variable, lens)
-            if taken & (names := {(*key[:-1], "c") if key[-1] == "roc" else key for key in keys}):
-                raise ValueError("it is a variable twice")
-            taken |= names
-        except ValueError as error:
-            raise job.error(("variables", number), f"{variable.path}: {error}") from None
-    for number, loss in enumerate(job.losses):
-        for name, count in (("angles", lens.source.field_count), ("wavelengths", len(lens.source.wavelengths))):
-            if max(getattr(loss, name, None) or [0]) >= count:
-                raise job.error(("losses", number, name), f"the lens has {count} {name}, counted from 0")
-    return job, lens
+    @model_validator(mode="after")
+    def _has_work(self) -> "Job":
+        for key in ("variables", "losses"):
+            lacking = [number for number, stage in enumerate(self.stages) if not getattr(stage, key)]
+            if not getattr(self, key) and (lacking or not self.stages):
+                raise Fault("is missing", *(("stages", lacking[0]) if lacking else ()), key)
+        return self
 
 
 def keys_of(variable: Variable, lens: Lens) -> list[Key]:
@@ -109,8 +125,10 @@ def keys_of(variable: Variable, lens: Lens) -> list[Key]:
         key = key[:-1]
     value: Any = value_at(lens, key)
     is_of_sensor = key[0] == "sensor" and key[1:2] in [(name,) for name in _PLACING_THE_SENSOR]
-    if key[0] not in ("surfaces", "coating") and not is_of_sensor:
-        raise ValueError("only the surfaces, the coating and the sensor's position and shape can be variables")
+    if key[0] not in ("surfaces", "elements", "coating") and not is_of_sensor:
+        raise ValueError(
+            "only the surfaces, the elements, the coating and the sensor's position and shape can be variables"
+        )
     if isinstance(value, Pixels):
         return [key]
     if variable.levels or variable.smoothness or variable.max_height:

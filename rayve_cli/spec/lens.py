@@ -16,6 +16,7 @@ from rayve_cli.spec import overrides
 from rayve_cli.spec.coatings import Coating, Film, check_bulk, films_of
 from rayve_cli.spec.configurations import Configurations
 from rayve_cli.spec.document import Key, Origin
+from rayve_cli.spec.elements import Element
 from rayve_cli.spec.glass_library import GlassLibrary
 from rayve_cli.spec.maps import DataFile
 from rayve_cli.spec.materials import Material, Medium, is_air
@@ -45,6 +46,8 @@ class Lens(Model):
     Films go on each face between air and another medium."""
     pupil: Pupil | None = None
     surfaces: Annotated[tuple[AnySurface, ...], Field(min_length=1, max_length=limits.SURFACES)]
+    elements: Annotated[tuple[Element, ...], Field(max_length=limits.SURFACES)] = ()
+    """Runs of surfaces that are tilted and decentred as one."""
     source: Source = Field(default_factory=Source)
     sensor: Sensor = Field(default_factory=Sensor)
     solver: Solver = Field(default_factory=Solver)
@@ -78,13 +81,22 @@ class Lens(Model):
         if self.surfaces[self.stop].is_break:
             raise Fault("needs a surface besides its coordinate breaks", "surfaces")
         for number, (surface, before) in enumerate(zip(self.surfaces, self.media)):
-            if surface.keeps_medium and surface.mat2 not in ("air", before):
+            if surface.keeps_medium and surface.mat2 not in ("air", before, getattr(before, "glass", "air")):
                 raise Fault("leave it out: the medium stays as it was here", "surfaces", number, "mat2")
         if self.needs_scene and any(surface.mirror or surface.is_break for surface in self.surfaces):
             what = "meshes" if self.meshed else "random bounces (`density` with `bounces`)"
             raise Fault(f"{what} do not go with mirrors or coordinate breaks", "surfaces")
         if self.sensor.afocal and self.source.heights:
             raise Fault("an afocal sensor has no image heights", "source", "heights")
+        return self
+
+    @model_validator(mode="after")
+    def _elements_exist(self) -> "Lens":
+        for number, element in enumerate(self.elements):
+            if element.surfaces[1] >= len(self.surfaces):
+                raise Fault(
+                    f"the lens has {len(self.surfaces)} surfaces, counted from 0", "elements", number, "surfaces"
+                )
         return self
 
     @model_validator(mode="after")
@@ -110,7 +122,7 @@ class Lens(Model):
         """The medium before each surface, and then the sensor's."""
         media = [self.source.medium]
         for surface in self.surfaces:
-            media.append(media[-1] if surface.keeps_medium else surface.mat2)
+            media.append(media[-1] if surface.keeps_medium else surface.medium)
         return media
 
     @property
@@ -196,7 +208,8 @@ class Lens(Model):
         return lens
 
 
-DEFAULTS = {"source": {"wavelengths": [0.55], "angles": [[0.0, 0.0]]}, "sensor": {"pixels": [64, 64]}}
+ASSUMED_WAVELENGTH, ASSUMED_FIELD = "a wavelength of 0.55 µm", "light along the axis"
+DEFAULTS: dict[str, Any] = {"source": {"wavelengths": [0.55], "angles": [[0.0, 0.0]]}, "sensor": {"pixels": [64, 64]}}
 
 
 def as_data(value: Any) -> Any:

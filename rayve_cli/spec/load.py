@@ -9,7 +9,7 @@ from typing import Any
 from rayve_cli.errors import InputError
 from rayve_cli.spec import deeplens, document, other_formats, overrides
 from rayve_cli.spec.document import Origin
-from rayve_cli.spec.lens import DEFAULTS, Lens
+from rayve_cli.spec.lens import ASSUMED_FIELD, ASSUMED_WAVELENGTH, DEFAULTS, Lens
 from rayve_cli.spec.materials import curve_of
 from rayve_cli.spec.model import validate
 from rayve_cli.spec.preamble import Translation, take_preamble
@@ -73,9 +73,9 @@ def read_lens(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Len
 
     fields = {"angles", "heights", "points"}
     if "wavelengths" not in lens.source.model_fields_set:
-        assumed["wavelengths"] = "a wavelength of 0.55 µm"
+        assumed["wavelengths"] = ASSUMED_WAVELENGTH
     if not fields & lens.source.model_fields_set:
-        assumed["fields"] = "light along the axis"
+        assumed["fields"] = ASSUMED_FIELD
     outdated = (
         touched | ({"fields"} if fields & touched else set()) | {key[0] for key in origin.overridden if len(key) == 1}
     )

@@ -1,13 +1,25 @@
 """How a medium is written."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, WithJsonSchema, model_validator
 
 from rayve_cli.spec import glass
-from rayve_cli.spec.dispersion import CatalogGlass, Curve, Dispersion, IndexTable, ModelGlass, Sellmeier
+from rayve_cli.spec.dispersion import (
+    ANYWHERE,
+    C_LINE,
+    D_LINE,
+    F_LINE,
+    CatalogGlass,
+    Curve,
+    Dispersion,
+    IndexTable,
+    ModelGlass,
+    Sellmeier,
+)
 from rayve_cli.spec.maps import ComplexMapFile, Extent
 from rayve_cli.spec.model import Fault, Model, either
 from rayve_cli.spec.units import Complex, complex_number, number
@@ -119,3 +131,36 @@ def label_of(material: Material) -> str | float:
     if isinstance(material, Dispersion):
         return material.label
     return "eps_r, mu_r" if isinstance(material, Medium) else material
+
+
+def abbe_number(material: Material) -> float:
+    """0 for a material that has none."""
+    if not (curve := curve_of(material)) or not (curve.serves(F_LINE) and curve.serves(C_LINE)):
+        return 0.0
+    blue, yellow, red = (complex(curve.at(line)).real for line in (F_LINE, D_LINE, C_LINE))
+    return (yellow - 1) / (blue - red) if blue > red else 0.0
+
+
+class OffsetGlass(Dispersion):
+    """A surface's `mat2` with its offsets. Its dispersion is scaled about the d line, so the partial ones stay."""
+
+    glass: Any
+    index: float
+    abbe: float
+
+    @property
+    def label(self) -> str:
+        return f"{label_of(self.glass)}, offset"
+
+    def curve(self) -> Curve:
+        nominal = curve_of(self.glass) or Curve(lambda microns: self.glass, ANYWHERE)
+        if not (abbe := abbe_number(self.glass)):
+            return replace(nominal, at=lambda microns: nominal.at(microns) + self.index)
+        yellow = complex(nominal.at(D_LINE)).real
+        growth = (yellow + self.index - 1) / (yellow - 1) * abbe / (abbe + self.abbe) - 1
+
+        def at(microns: float) -> complex:
+            index = complex(nominal.at(microns))
+            return index + self.index + growth * (index.real - yellow)
+
+        return replace(nominal, at=at)

@@ -24,7 +24,9 @@ from rayve_cli.spec.units import (
     Wavelength,
     Whole,
     between,
+    length,
     milliradians,
+    number,
 )
 
 WIDEST_FIELD, WIDEST_FIELD_OF_A_PLANE = 170, 89.9  # degrees
@@ -40,6 +42,18 @@ def _polarization_word(value: Any) -> Any:
     return value.strip().lower().replace("ised", "ized")
 
 
+def _equal_steps(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value if isinstance(value, list | tuple) else [value]
+    if value.keys() != {"from", "to", "count"}:
+        raise ValueError("expected a list of shifts, or {from, to, count}")
+    count = number(value["count"])
+    if not (count.is_integer() and 1 <= count <= limits.PLANES):
+        raise ValueError(f"the count must be a whole number from 1 to {limits.PLANES}")
+    return np.linspace(length(value["from"]), length(value["to"]), int(count)).round(12).tolist()
+
+
+Shifts = Annotated[tuple[Length, ...], Field(min_length=1, max_length=limits.PLANES), BeforeValidator(_equal_steps)]
 Some = Field(min_length=1, max_length=4096)
 Direction = Annotated[tuple[Number, Number, Number], AfterValidator(_not_zero)]
 Jones = Annotated[tuple[Complex, Complex], AfterValidator(_not_zero)]
@@ -103,10 +117,10 @@ class Source(Model):
             raise Fault("give only one of `angles`, `heights` and `points`")
         if self.distance is not None and self.points:
             raise Fault("does not go with `points`", "distance")
-        for number, (polar, _) in enumerate(self.angles):
+        for field, (polar, _) in enumerate(self.angles):
             if abs(polar) > WIDEST_FIELD_OF_A_PLANE and math.isfinite(self.depth):
                 problem = f"with a `distance`, the limit is {WIDEST_FIELD_OF_A_PLANE}°; got {polar:g}°"
-                raise Fault(problem, "angles", number)
+                raise Fault(problem, "angles", field)
         if isinstance(self.medium, Medium) and self.medium.textured:
             raise Fault("only a Mesh can have a textured material", "medium")
         return self
@@ -121,6 +135,22 @@ class Source(Model):
     @property
     def field_count(self) -> int:
         return len(self.points or self.heights or self.angles)
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """The weights, as shares."""
+        weights = np.array(self.weights or np.ones(len(self.wavelengths)))
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def field_names(self) -> list[str]:
+        """Short, as the lens file gives them. The azimuth is left out if all share it."""
+        if places := self.points or self.heights:
+            return [f"({', '.join(f'{part + 0.0:.4g}' for part in place)}) mm" for place in places]
+        has_azimuths = len({azimuth for polar, azimuth in self.angles if polar}) > 1
+        return [
+            f"{polar:.4g}°" + f" at {azimuth:.4g}°" * bool(polar and has_azimuths) for polar, azimuth in self.angles
+        ]
 
 
 class Sensor(Model):
@@ -151,8 +181,12 @@ class Sensor(Model):
     ai: EvenTerms = ()
     afocal: bool = False
     """Give the PSF in angles: `pitch`, `center` and the results are then in mrad where they were in mm."""
-    focus: Annotated[Literal["paraxial", "best"], Lower] | None = None
-    """Move the sensor along z to this focus of the first field and wavelength."""
+    focus: Annotated[Literal["paraxial", "best", "overall"], Lower] | None = None
+    """Move the sensor along z: to a focus of the first field and wavelength, or to the best `overall` for them all."""
+    defocus: Length = 0.0
+    """Then move it this much farther along z."""
+    planes: Shifts | None = None
+    """Further shifts along z, for a stack of PSFs through focus: a list, or {from, to, count}."""
     integrate: bool = False
     """Average the PSF over each pixel's area."""
     analyzer: Analyzer | None = None
@@ -176,9 +210,13 @@ class Sensor(Model):
                 raise Fault(f"is an angle on an afocal sensor: {error}", key) from None
         return changed
 
+    @property
+    def is_focused_by_rays(self) -> bool:
+        return self.focus in ("best", "overall")
+
     @model_validator(mode="after")
     def _has_no_place_if_afocal(self) -> "Sensor":
-        for key in ("point", "forward", "up", "roc", "k", "ai", "focus") if self.afocal else ():
+        for key in ("point", "forward", "up", "roc", "k", "ai", "focus", "defocus", "planes") if self.afocal else ():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise Fault("does not go with `afocal`", key)
         if self.afocal and self.center == "ftan":

@@ -29,6 +29,10 @@ Vary = Annotated[
 ]
 
 
+_DRAW = re.compile(r"(normal|uniform)\s*\((.*),(.*)\)", re.IGNORECASE)
+CASES = "case"  # the one axis of a study of sensitivity
+
+
 class Study(Task):
     """A study file: a lens, and what a sweep varies in it."""
 
@@ -40,6 +44,10 @@ class Study(Task):
     """Such as strehl>=0.8. A point counts towards the yield if all its PSFs meet all of these."""
     metric: str = "strehl"
     metrics_only: bool = False
+    refocus: bool = False
+    """Moves the sensor to each point's best focus over all its fields and wavelengths."""
+    sensitivity: bool = False
+    """In place of the grid and the draws: each entry of `vary` alone at its two ends, ranked by what it does."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,7 @@ class Points:
 
     axes: dict[str, int]  # name and length; all random paths share the axis `draw`
     columns: list[Column]
+    entries: tuple[str, ...] = ()  # of a study of sensitivity, by their paths. Its first case is the nominal one
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,7 +127,11 @@ def read_study(
     else:
         study, lens = read_task(path, Study, settings, given)
         study = study.model_copy(update={"vary": (*study.vary, *vary)})
-    points = _points(study, lens)
+    if study.refocus and not lens.sensor.afocal:
+        lens = lens.changed({("sensor", "focus"): "overall"})
+    elif study.refocus:
+        raise study.error(("refocus",), "an afocal sensor has no focus")
+    points = _cases(study, lens) if study.sensitivity else _points(study, lens)
     _check(study, lens, points)
     return study, lens, points
 
@@ -127,13 +140,54 @@ def _quantity(value: Any, key: Key) -> float:
     return units.microns(value) if {"wavelengths", "wvln0", "quarter_wave"} & set(key) else units.any_quantity(value)
 
 
+def _parts(entry: str | dict[str, Any]) -> list[tuple[str, Any]]:
+    """Its paths, with their values as they were written."""
+    return [part.partition("=")[::2] for part in entry.split(";")] if isinstance(entry, str) else list(entry.items())
+
+
+def _cases(study: Study, lens: Lens) -> Points:
+    """The nominal lens, and then each entry at its low and at its high end."""
+    count, columns, names = 1 + 2 * len(study.vary), list[Column](), list[str]()
+    for number, entry in enumerate(study.vary):
+        try:
+            found = [_ends(path.strip(), text, study, lens, number) for path, text in _parts(entry)]
+            for key, (low, nominal, high) in found:
+                if any(key[: len(other.key)] == other.key[: len(key)] for other in columns):
+                    raise ValueError("this path is varied twice")
+                values = [nominal] * count
+                values[1 + 2 * number : 3 + 2 * number] = low, high
+                columns.append(Column(key, values, axis=0))
+        except ValueError as error:
+            raise study.error(("vary", number), f"{entry!s:.80}: {error}") from None
+        names.append(";".join(column.name for column in columns[-len(found) :]))
+    return Points({CASES: count}, columns, tuple(names))
+
+
+def _ends(path: str, given: Any, study: Study, lens: Lens, number: int) -> tuple[Key, list[float]]:
+    """Low, nominal and high. A normal distribution ends one sigma from its mean; a list, at its two ends."""
+    key = overrides.split(path.removesuffix("+"))
+    if draw := _DRAW.fullmatch(given.strip() if isinstance(given, str) else ""):
+        _column(path, given, study, lens, number)  # for its checks
+        first, second = _quantity(draw[2], key), _quantity(draw[3], key)
+        ends = (
+            [first - second, first, first + second]
+            if draw[1].lower() == "normal"
+            else [first, (first + second) / 2, second]
+        )
+        return key, _column(path, ends, study, lens, number)[1]
+    if not isinstance(nominal := value_at(lens, key), float):
+        raise ValueError(f"a sensitivity needs a number to start from, and the lens has {nominal!r:.40} there")
+    values = _column(path, given, study, lens, number)[1]
+    return key, [_quantity(values[0], key), nominal, _quantity(values[-1], key)]
+
+
 def _points(study: Study, lens: Lens) -> Points:
     axes: dict[str, int] = {}
     columns: list[Column] = []
     added: list[Key] = []
     for number, entry in enumerate(study.vary):
         try:
-            parts = [part.partition("=")[::2] for part in entry.split(";")] if isinstance(entry, str) else entry.items()
+            parts = _parts(entry)
             found = [_column(path.strip(), text, study, lens, number) for path, text in parts]
             if len({(len(values), drawn) for _, values, drawn in found}) != 1:
                 raise ValueError("paths that move together need the same number of values")
@@ -161,7 +215,7 @@ def _points(study: Study, lens: Lens) -> Points:
 def _column(path: str, given: Any, study: Study, lens: Lens, number: int) -> tuple[Key, list[Any], bool]:
     """A path, its values, and whether they are random. Paths of one entry share their random numbers."""
     key, text = overrides.split(path.removesuffix("+")), given.strip() if isinstance(given, str) else ""
-    if draw := re.fullmatch(r"(normal|uniform)\s*\((.*),(.*)\)", text, re.IGNORECASE):
+    if draw := _DRAW.fullmatch(text):
         first, second, normal = _quantity(draw[2], key), _quantity(draw[3], key), draw[1].lower() == "normal"
         if second < (0 if normal else first):
             raise ValueError("expected normal(mean,sigma) with sigma at least 0, or uniform(low,high)")
@@ -192,7 +246,7 @@ def _check(study: Study, lens: Lens, points: Points) -> None:
     """Try each value on the lens, up to a thousand an axis. A wild draw is a failed point, not bad input."""
 
     def form(one: Lens) -> tuple[Any, ...]:
-        fields = (one.source.polarization == "unpolarized", one.sensor.pixels, one.sensor.stokes)
+        fields = (one.source.polarization == "unpolarized", one.sensor.pixels, one.sensor.stokes, one.sensor.planes)
         return one.source.field_count, len(one.source.wavelengths), *(() if study.metrics_only else fields)
 
     first = points.changes(0)
@@ -204,5 +258,7 @@ def _check(study: Study, lens: Lens, points: Points) -> None:
             changes = {column.key: column.values[n] for column in points.columns if column.axis == axis}
             if form(with_values(lens, first | changes)) != expected:
                 advice = "all points need the same numbers of angles and wavelengths"
-                advice += "" if study.metrics_only else ", and, without --metrics-only, of pixels and polarisations"
+                advice += (
+                    "" if study.metrics_only else ", and, without --metrics-only, of pixels, polarisations and planes"
+                )
                 raise study.error(("vary",), f"{list(points.axes)[axis]}: {advice}")

@@ -48,7 +48,7 @@ def read_task(path: Path, model: type[T], settings: Sequence[str], extra: dict[s
     data, origin = read_mapping(path)
     if "surfaces" in data:
         raise InputError(f"{path}: this is a lens file; a job file names one with `lens:` (see rayve examples)")
-    blocks = {*Lens.model_fields, *Preamble.model_fields} - {"info"}
+    blocks = {*Lens.model_fields, *Preamble.model_fields} - {"info"} - data.keys()
     own = [one for one in settings if re.split(r"[.=]", one.strip())[0] not in blocks]
     overrides.apply(data, own, origin)
     task = validate(model, data | extra, origin)
@@ -86,7 +86,7 @@ def _with_default(lens: Lens, owner: Any, name: str) -> Any:
         return owner.roc or (1 / owner.curvature if owner.curvature else float("inf"))
     if name in RADII_OF_CURVATURE:
         return getattr(owner, name) or float("inf")
-    if name == "tilt" and not owner.vec_local:
+    if name == "tilt" and isinstance(owner, Surface) and not owner.vec_local:
         return owner.tilt or (0.0, 0.0)
     if name == "point":
         return owner.point or (0.0, 0.0, sum(surface.d_next for surface in lens.surfaces))

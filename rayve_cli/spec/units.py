@@ -47,6 +47,10 @@ def length(value: Any) -> float:
     return number(value, _MM)
 
 
+def degrees(value: Any) -> float:
+    return number(value, _DEGREES)
+
+
 def any_quantity(value: Any) -> float:
     """A number in the default unit of its kind (a length is in mm)."""
     return number(value, _MM | _DEGREES)
@@ -122,7 +126,7 @@ Length = Annotated[float, _reads(length), _SCHEMA]
 Size = Annotated[Length, AfterValidator(_above_zero)]
 LengthOrInfinity = Annotated[float, _reads(lambda value: number(value, _MM, infinite=True)), _SCHEMA]
 Quantity = Annotated[float, _reads(any_quantity), _SCHEMA]
-Angle = Annotated[float, _reads(lambda value: number(value, _DEGREES)), _SCHEMA]
+Angle = Annotated[float, _reads(degrees), _SCHEMA]
 Wavelength = Annotated[float, _reads(_wavelength), PlainSerializer(with_unit), _SCHEMA]
 Complex = Annotated[
     complex,

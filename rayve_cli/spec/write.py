@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,11 @@ import numpy as np
 import yaml
 
 from rayve_cli.files import is_among, replacing
-from rayve_cli.spec.lens import Lens, as_data, data_files
+from rayve_cli.spec.configurations import differences
+from rayve_cli.spec.document import Key
+from rayve_cli.spec.lens import ASSUMED_FIELD, ASSUMED_WAVELENGTH, DEFAULTS, Lens, as_data, data_files
 from rayve_cli.spec.maps import DataFile
+from rayve_cli.spec.overrides import ABSENT
 
 _JSON_END = "\n}\n"
 # What comes before and after the signature, at the end of each kind of file.
@@ -45,8 +49,8 @@ def as_yaml(data: dict[str, Any]) -> str:
     """One line for each surface and for each key of the other blocks."""
     lines = []
     for name, block in data.items():
-        if name == "surfaces":
-            lines += ["surfaces:", *(f"  - {_flow(surface)}" for surface in block)]
+        if name in ("surfaces", "elements", "configurations", "stages") and isinstance(block, list):
+            lines += [f"{name}:", *(f"  - {_flow(entry)}" for entry in block)]
         elif not isinstance(block, dict):
             lines.append(f"{name}: {_flow(block)}")
         elif block:
@@ -54,8 +58,29 @@ def as_yaml(data: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def lens_text(lens: Lens) -> str:
-    return as_yaml(as_data(lens))
+def _as_written(lens: Lens, others: Sequence[Lens] = ()) -> dict[str, Any]:
+    """Light that the user gave stays written out, even where it is the default. `others` are configurations."""
+    data, changes = as_data(lens), []
+    for other in others:
+        found = differences(data, as_data(other)).items()
+        plain = {key: as_data(_at(other, key)) if value is ABSENT else value for key, value in found}
+        changes.append({".".join(map(str, key)): value for key, value in plain.items()})
+    source, assumed = data.setdefault("source", {}), lens.reading.assumed
+    if ASSUMED_WAVELENGTH not in assumed:
+        source = {"wavelengths": DEFAULTS["source"]["wavelengths"]} | source
+    if ASSUMED_FIELD not in assumed and not source.keys() & {"angles", "heights", "points"}:
+        source |= {"angles": DEFAULTS["source"]["angles"]}
+    return data | {"source": source} | ({"configurations": [{}, *changes]} if others else {})
+
+
+def _at(value: Any, key: Key) -> Any:
+    for part in key:
+        value = value[part] if isinstance(part, int) else getattr(value, part, None)
+    return value
+
+
+def lens_text(lens: Lens, others: Sequence[Lens] = ()) -> str:
+    return as_yaml(_as_written(lens, others))
 
 
 def _copy_name(path: Path, place: str, file: DataFile) -> str:
@@ -73,9 +98,12 @@ def holds(path: Path, file: DataFile) -> bool:
     return bool(file.path and is_among(path, [file.path]))
 
 
-def write_lens(lens: Lens, path: Path) -> None:
-    """Write the lens with copies of its maps and meshes beside it, so that the folder is complete."""
-    data = as_data(lens)
+def write_lens(lens: Lens, path: Path, others: Sequence[Lens] = ()) -> None:
+    """Write the lens with copies of its maps and meshes beside it, so that the folder is complete.
+
+    `others` are its further configurations.
+    """
+    data = _as_written(lens, others)
     for owner, place in data_files(data):
         file = owner["file"]
         owner["file"] = _copy_name(path, place, file)

@@ -8,9 +8,9 @@ from rayve_cli.engine.api import Axis, Setup, Solved, SurveyedBeam, Window
 from rayve_cli.optics.polarization import analyzed, intensity
 from rayve_cli.results import metrics
 from rayve_cli.results.peak import NODES, Peak, full_width, true_peak
-from rayve_cli.results.spread import Encircled, mtf_along_x
 from rayve_cli.spec.setting import Analyzer
 from rayve_cli.studies.camera import oversampling
+from rayve_cli.studies.spread_figures import spread_figures
 
 UNDERSAMPLED = 1.5  # times the lossless pitch; the field itself could be interpolated up to 2
 DARK_FOCUS = 2  # a Strehl ratio over this means that the perfect focus is dark, as between crossed polarisers
@@ -22,8 +22,6 @@ FLAT = 0.01  # a top that varies by less than this across the window
 SHARP_WIDTH = 100  # samples; between sharp edges, a width is known only to one of them
 CLOSE_UP = 33  # points a side, round a peak that the grid does not resolve
 CLOSE_UP_PAIRS = 5e8  # of ray and point: a second's work
-BEYOND_WINDOW = 1.05  # the encircled energy ends at this many times the radius at which its circle leaves the window
-EVEN = 0.03  # an undersampled PSF is still summed well if every other row and column give the same within this
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class Measured:
     figures: dict[str, float]
     curves: dict[str, np.ndarray]
     is_undersampled: bool
+    finest: float  # the pitch that samples it without loss; 0 if it has sharp edges
+    spot: SurveyedBeam | None  # whose rays show all of it
 
 
 def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarray]) -> Measured:
@@ -58,7 +58,8 @@ def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarr
     fields = analyzed(samples.fields, analyzer)
     psf = (solved.intensity if fields is solved.fields else intensity(fields)).astype(float)
     share = psf * (samples.pitch**2 / (budget.on_sensor or np.nan))
-    figures, curves = _spread(share, samples.pitch, axes, is_resolved, _spot(setup, solved))
+    spot = _spot(setup, solved)
+    figures, curves = spread_figures(share, samples.pitch, axes, is_resolved, [(1.0, spot)] if spot else [])
     figures["degree_of_polarization"] = metrics.degree_of_polarization(fields)
 
     finder = _PeakFinder(solved, grid, finest, is_resolved, is_smooth)
@@ -68,7 +69,8 @@ def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarr
         bare = intensity(samples.fields)
         bare_peak = finder.figures(samples, bare, None, bare.sum() * samples.pitch**2 / budget.on_sensor)["peak"]
     strehl = bare_peak / (budget.ideal_peak or np.nan)
-    return Measured(figures | {"strehl": strehl if strehl < DARK_FOCUS else np.nan}, curves, not is_resolved)
+    figures["strehl"] = strehl if strehl < DARK_FOCUS else np.nan
+    return Measured(figures, curves, not is_resolved, finest if is_smooth else 0.0, spot)
 
 
 def _spot(setup: Setup, solved: Solved) -> SurveyedBeam | None:
@@ -78,55 +80,6 @@ def _spot(setup: Setup, solved: Solved) -> SurveyedBeam | None:
     is_one_beam = len(solved.psf.beams) == 1 and solved.lens is setup.lens and not (spec.needs_scene or solved.followed)
     is_one_beam &= solved.psf.main.outline.border is None  # else its survey's rays go through the shadows
     return solved.psf.main if is_smooth and is_one_beam and not (spec.sensor.analyzer or setup.is_section) else None
-
-
-def _flare(spot: SurveyedBeam | None, half_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The landings [2, ray] outside the window, and their shares of the power."""
-    if not spot or not spot.passes.all() or (np.abs(spot.landing).max(1) < half_sizes).all():
-        return np.empty((2, 0)), np.empty(0)
-    landings, power = spot.dense_spot()
-    is_outside = (np.abs(landings) > half_sizes[:, None]).any(0)
-    return landings[:, is_outside], power[is_outside] / (power.sum() or 1)
-
-
-def _spread(
-    share: np.ndarray, pitch: float, axes: dict[str, np.ndarray], is_resolved: bool, spot: SurveyedBeam | None
-) -> tuple[dict[str, float], dict[str, np.ndarray]]:
-    y, x = ((np.arange(size) - (size - 1) / 2) * pitch for size in share.shape)
-    along_x, along_y, held = share.sum(0), share.sum(1), share.sum()
-    middle_x, middle_y = along_x @ x / (held or np.nan), along_y @ y / (held or np.nan)
-    row, column = np.nan_to_num([middle_y, middle_x]) / pitch + (np.array(share.shape) - 1) / 2
-    sizes = np.array(share.shape[::-1])
-    landings, shares = _flare(spot, sizes * pitch / 2)
-    columns, rows = landings / pitch + (sizes[:, None] - 1) / 2
-    mtf_x, half_x = mtf_along_x(share, row, column, (columns, shares), axes["frequency"] * pitch)
-    mtf_y, half_y = mtf_along_x(share.T, column, row, (rows, shares), axes["frequency"] * pitch)
-    if spot:  # the centroid of the whole PSF is that of its rays
-        column, row = np.clip(
-            spot.landing @ spot.power / (spot.power.sum() or 1) / pitch + (sizes - 1) / 2, 0, sizes - 1
-        )
-    encircled = Encircled(share, row, column)
-    figures = {
-        "window_fraction": held,
-        "centroid_x": middle_x,
-        "centroid_y": middle_y,
-        "rms_radius": np.sqrt((along_x @ (x - middle_x) ** 2 + along_y @ (y - middle_y) ** 2) / (held or np.nan)),
-        "ee50_radius": encircled.radius_of(0.5) * pitch,
-        "ee80_radius": encircled.radius_of(0.8) * pitch,
-        "mtf50_x": half_x / pitch,
-        "mtf50_y": half_y / pitch,
-    }
-    quarters = [share[first::2, second::2].sum() for first in (0, 1) for second in (0, 1)]
-    is_broad = figures["rms_radius"] > 4 * pitch and np.ptp(quarters) < EVEN * np.mean(quarters)
-    if not (is_resolved or is_broad):
-        figures = dict.fromkeys(figures, np.nan)
-    radii = axes["radius"] / pitch
-    is_inside = radii <= encircled.room * BEYOND_WINDOW
-    curves = {
-        "encircled_energy": np.where(is_inside, np.interp(radii, encircled.radii, encircled.curve), np.nan),
-        "mtf": np.array([mtf_x, mtf_y]),
-    }
-    return figures, curves
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,20 @@ from itertools import pairwise
 import numpy as np
 
 from rayve_cli.engine.api import Fans, Setup, trace_fans
+from rayve_cli.errors import InputError
 from rayve_cli.optics.frames import FlatSurface, Pose, unit
 from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.paraxial import stop_offset
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.results.section import Section
+from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.materials import is_air
+from rayve_cli.spec.setting import Source
 from rayve_cli.spec.surfaces.mesh import Mesh
+from rayve_cli.studies.simulate import set_up
 
+MOST_FIELDS = 4
 PROFILE_POINTS = 201
 ALONG_BEAM = 0.1  # the cosine below which a sensor is a section along the beam
 OFF_VERTICES = 1e-9  # mm by which a mesh is cut beside its axis, where its own vertices often lie
@@ -31,6 +36,23 @@ class _Profile:
 
     points: np.ndarray  # [point, 3], in space
     is_dark: np.ndarray  # [point]: in a shadow
+
+
+def shown_fields(source: Source) -> list[int]:
+    """Up to four; where there are more, at different distances from the axis."""
+    places = source.points or source.heights or [(abs(polar), 0) for polar, _ in source.angles]
+    distances = np.hypot(*np.transpose(places)[:2])
+    distinct = np.arange(len(places)) if len(places) <= MOST_FIELDS else np.unique(distances, return_index=True)[1]
+    return [int(distinct[round(at)]) for at in np.linspace(0, len(distinct) - 1, min(len(distinct), MOST_FIELDS))]
+
+
+def section_of(lens: Lens) -> Section | None:
+    """None for a lens that lets no light through."""
+    try:
+        setup = set_up(lens.changed({("sensor", "pixels"): 1, ("sensor", "pitch"): 1e-3, ("solver", "bounces"): None}))
+        return cut(setup, shown_fields(lens.source))
+    except InputError:
+        return None
 
 
 def cut(setup: Setup, fields: list[int]) -> Section:

@@ -1,6 +1,7 @@
 """The units in which places on the sensor are shown: mm, or mrad if it is afocal. The engine knows only mm."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class SensorUnits:
     def say(self, mm: float, style: str) -> str:
         return f"{mm * self.per_mm * 1e3:{style}} {'µrad' if self.focal_length else 'µm'}"
 
-    def metric(self, name: str, value: float) -> float:
+    def metric(self, name: str, value: Any) -> Any:
         return value * self.per_mm ** (-2 if name == "peak" else _POWERS.get(UNITS[name], 0))
 
     def intensity(self, values: np.ndarray) -> np.ndarray:

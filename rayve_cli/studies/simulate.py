@@ -16,13 +16,14 @@ from rayve_cli.optics.polarization import analyzed, intensity
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.results import metrics
-from rayve_cli.results.result import Result
+from rayve_cli.results.result import Result, Stack
 from rayve_cli.results.spread import CURVE_POINTS
 from rayve_cli.spec.lens import Lens
 from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import lens_warnings
 from rayve_cli.studies.figures import Measured, measure
-from rayve_cli.studies.remarks import Remarks, largest_cause
+from rayve_cli.studies.polychromatic import Blend
+from rayve_cli.studies.remarks import Remarks, error_warnings, largest_cause
 from rayve_cli.studies.sensor_units import SensorUnits
 
 
@@ -42,13 +43,34 @@ def set_up(lens: Lens, free: frozenset[PatternKey] = frozenset(), arrangement: A
 
 @engine.engine_call
 def finish(setup: Setup, progress: Progress = unseen) -> Result:
-    camera = Camera.of(setup)
-    result, remarks = _empty_result(setup, camera), Remarks(setup)
+    camera, remarks = Camera.of(setup), Remarks(setup)
+    result, spectrum = _empty_result(setup, camera), setup.spec.source.spectrum
     for number, solved in enumerate(engine.solve(setup, camera.grid, progress)):
-        remarks.note(solved, _fill_in(result, setup, camera, number, solved))
+        field, wavelength = divmod(number, len(spectrum))
+        if not wavelength:
+            blend = Blend(camera.grid.x.pitch, setup.spec.sensor.analyzer)
+        remarks.note(solved, measured := _fill_in(result, setup, camera, number, solved))
+        blend.add(spectrum[wavelength], solved, measured)
+        for name, value in blend.figures(_curve_axes(setup, camera)).items() if wavelength == len(spectrum) - 1 else ():
+            result.polychromatic[name][field] = camera.units.metric(name, value) if name in metrics.UNITS else value
     result.propagation, result.assumed = remarks.propagation[: len(result.lens.surfaces)], remarks.assumed(result)
     result.warnings = remarks.warnings(result)
+    if result.stack:
+        result.warnings += _fill_in_stack(result.stack, setup, camera, progress)
     return result
+
+
+def _fill_in_stack(stack: Stack, setup: Setup, camera: Camera, progress: Progress) -> list[str]:
+    """Gives its warnings."""
+    errors, plane = [], _empty_result(setup, camera, with_stack=False)
+    for number, moved in enumerate(engine.through_focus(setup, stack.defocus.tolist(), camera.grid)):
+        progress(number / len(stack.defocus), stage="through focus")
+        for psf, solved in enumerate(engine.solve(moved, camera.grid)):
+            _fill_in(plane, moved, camera, psf, solved)
+            errors.append((solved.stated_error, largest_cause(solved)))
+        stack.psf[:, :, number], stack.center[:, :, number] = plane.psf, moved.centers
+        stack.strehl[:, :, number], stack.stated_error[:, :, number] = plane.metrics["strehl"], plane.stated_error
+    return [f"through focus, {line}" for line in error_warnings(errors)]
 
 
 def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: Solved) -> Measured:
@@ -98,14 +120,15 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
     return measured
 
 
-def _empty_result(setup: Setup, camera: Camera) -> Result:
+def _empty_result(setup: Setup, camera: Camera, with_stack: bool = True) -> Result:
     window, lens, units = setup.window, setup.prescription.given, SensorUnits.of(setup.prescription)
     pitch = lens.sensor.pitch or window.x.pitch * units.per_mm
     resolved = lens.sensor.model_copy(update={"pixels": (window.x.count, window.y.count), "pitch": pitch})
+    resolved = resolved if with_stack else resolved.model_copy(update={"planes": None})
     result = Result.empty(lens.model_copy(update={"sensor": resolved}), backend.select())
     if lens.source.heights or lens.source.points:
         x, y, z = setup.directions.T
-        result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0) + 0.0]).T
+        result.angles = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) * (np.hypot(x, y) > 0)]).T + 0.0
     centers = np.array(setup.centers)
     if units.focal_length:
         centers = (centers - setup.prescription.arrangement.last_frame.origin) * units.per_mm

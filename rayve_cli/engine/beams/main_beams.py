@@ -37,6 +37,15 @@ def main_beams(lens: PlacedLens, wavelengths: Sequence[int] | None = None) -> La
     return LazyList(len(keys), make)
 
 
+def surveyed_again(lens: PlacedLens, beams: Sequence[SurveyedBeam]) -> LazyList[SurveyedBeam]:
+    """For a lens whose sensor alone has moved."""
+
+    def make(some: slice) -> list[SurveyedBeam]:
+        return survey(lens, [beam.key for beam in beams[some]], [beam.outline for beam in beams[some]])
+
+    return LazyList(len(beams), make)
+
+
 def _no_light(lens: PlacedLens, key: BeamKey) -> NoLight:
     chief = RayTracer(lens, [key], records=True)(lens.placement.chiefs[[key.field]])
     if chief.limiter[0] != NO_SURFACE and chief.margin[0] > 0:

@@ -18,6 +18,7 @@ from rayve_cli.optics.chief_rays import field_sources
 from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.sources import Sources
+from rayve_cli.optics.wavefront import Leaving, Wavefront, way_to_focus
 
 if TYPE_CHECKING:
     from rayve_cli.engine.lens.scene import Scene
@@ -27,12 +28,23 @@ ALONG_BEAM = 1e-3  # the cosine below which a sensor is a section along the beam
 
 
 def place(compiled: CompiledLens) -> PlacedLens:
-    prescription = compiled.prescription
-    lens = _with_sensor(compiled, _scene(compiled), prescription.arrangement.sensor, None)
-    for _ in range(FOCUSING_STEPS if compiled.spec.sensor.focus == "best" else 0):
-        distance = prescription.sensor_distance(lens.placement.sensor) + _way_to_best_focus(lens)
-        lens = _with_sensor(compiled, lens.scene, prescription.focused(distance), lens.placement.sources)
-    return lens
+    sensor = compiled.spec.sensor
+    lens = _with_sensor(compiled, _scene(compiled), compiled.prescription.arrangement.sensor, None)
+    for _ in range(FOCUSING_STEPS if sensor.is_focused_by_rays else 0):
+        lens = _refocused(lens, _way_to_best_focus(lens))
+    return _refocused(lens, sensor.defocus) if sensor.defocus else lens
+
+
+def _refocused(lens: PlacedLens, shift: float) -> PlacedLens:
+    prescription = lens.compiled.prescription
+    sensor = prescription.focused(prescription.sensor_distance(lens.placement.sensor) + shift)
+    return _with_sensor(lens.compiled, lens.scene, sensor, lens.placement.sources)
+
+
+def defocused(lens: PlacedLens, shift: float) -> PlacedLens:
+    """With the sensor moved along the last frame's z, and the currents where they were."""
+    moved = _refocused(lens, shift)
+    return replace(moved, placement=replace(moved.placement, exit_pupils=lens.placement.exit_pupils))
 
 
 def _scene(compiled: CompiledLens) -> "Scene | None":
@@ -131,14 +143,15 @@ def _middles_of_light(lens: PlacedLens, wavelengths: int) -> np.ndarray:
 
 
 def _way_to_best_focus(lens: PlacedLens) -> float:
-    """Along the last frame's z, to the point from which the first beam's wavefront departs least from a sphere."""
-    beam, index = main_beams(lens, [0])[0], lens.compiled.sensor_indices[0]
-    to_center = lens.placement.centers[0, 0, :, None] - beam.point
-    path = beam.path + index * (to_center * beam.direction).sum(0)
-    path -= path[beam.passes].mean()
-    weights = np.sqrt(beam.area * beam.passes)
-    design = np.vstack([index * beam.direction, np.ones_like(path)]) * weights  # a shift in x, y and z; a piston
-    solution, _, rank, _ = np.linalg.lstsq(design.T, -path * weights, rcond=1e-10)
-    if rank < len(design):
+    """For the first beam; or for all, each with its wavelength's weight."""
+    compiled, wavefronts = lens.compiled, []
+    is_overall, frame = compiled.spec.sensor.focus == "overall", compiled.prescription.arrangement.last_frame
+    for beam in main_beams(lens) if is_overall else main_beams(lens, [0])[:1]:
+        index, area = compiled.sensor_indices[beam.key.wavelength], beam.area * beam.passes
+        rays = Leaving(point=beam.point.T, direction=beam.direction.T, path=beam.path, index=index)
+        weight = compiled.spec.source.spectrum[beam.key.wavelength] if is_overall else 1
+        path = rays.path_to(lens.placement.window(beam.key).origin)
+        wavefronts.append(Wavefront(path, index * frame.inward(rays.direction), weight * area / area.sum()))
+    if (way := way_to_focus(wavefronts)) is None:
         raise lens.spec.error(("sensor", "focus"), "this lens forms no image")
-    return float(solution[:3] @ lens.compiled.prescription.arrangement.last_frame.z)
+    return way

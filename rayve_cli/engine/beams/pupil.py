@@ -1,11 +1,12 @@
 """A smooth beam's currents as polynomials of their direction. A few hundred rays fix them, for any window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rayve_cli.engine.beams.smooth import Fitter, Smooth
+from rayve_cli.engine.kernels.shoot import BUDGET
 from rayve_cli.optics.frames import spokes
 
 POLARIZATION_DEGREE = 10  # it is used in the corners of the box too, where a higher degree would run wild
@@ -66,6 +67,14 @@ class FittedPupil:
         within = middle + np.resize([0, 0.4, 0.8], HULL_POINTS)[:, None] * (outermost - middle)
         direction, distance = self._seen(np.vstack([outermost, within]), np.zeros(2))
         return direction.T, 1 / distance
+
+    def seen_from(self, center: np.ndarray) -> "FittedPupil":
+        """For a window about another point, with the same axes."""
+        towards = self.towards + center
+        nearer = np.linalg.norm(self.towards, axis=1).mean() / np.linalg.norm(towards, axis=1).mean()
+        budget = self.budget.copy()
+        budget[BUDGET["ideal_field"]] *= nearer
+        return replace(self, towards=towards, border=self.border + center, budget=budget)
 
     def view(self, point: np.ndarray) -> PupilView:
         return self._fitted(point) if point.any() else self.central

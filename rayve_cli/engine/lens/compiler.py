@@ -105,10 +105,11 @@ def _common_features(analysis: Analysis) -> StepFeatures:
     terms = max(len(surface.even_terms) for surface in surfaces)
     media = [medium for surface in surfaces for medium in surface.media.values()]
     breaks = any(surface.is_break for surface in surfaces)
+    may_tilt = bool(analysis.prescription.lens.elements) or any(one.tilt or one.vec_local for one in surfaces)  # from 0
     is_turned = not all(pose.is_upright for pose in analysis.prescription.arrangement.surfaces)
     return StepFeatures(
         terms=terms + -terms % STEP.block,
-        tilted=is_turned or breaks or any(one.tilt or one.vec_local for one in surfaces),  # a tilt of 0 may be varied
+        tilted=is_turned or breaks or may_tilt,
         lossy=any((isinstance(one, Medium) and one.textured) or materials.absorbs(one, wavelengths) for one in media),
         mirrors=any(surface.mirror for surface in surfaces),
         breaks=breaks,

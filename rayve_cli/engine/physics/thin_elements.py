@@ -62,8 +62,8 @@ def _thin_lens(ray: Ray, frame: Frame, row: Row) -> Ray:
         outgoing = incoming - place * (row["thin_power"] / index)
         central = incoming - place * row["conjugate"]  # the ray from the same object point through the vertex
         directions.append(frame.outward(dr.normalize(outgoing)))
-        before = earlier_index * _longer(place, _steeper(incoming, ratio), _steeper(central, ratio))
-        delays.append(index * _longer(place, outgoing, central) - before)
+        before = earlier_index * laws.farther(DEVICE, place, _steeper(incoming, ratio), _steeper(central, ratio))
+        delays.append(index * laws.farther(DEVICE, place, outgoing, central) - before)
     return replace(ray, directions=directions, path=ray.path + delays[0])
 
 
@@ -83,11 +83,6 @@ def _to_far_field(ray: Ray, frame: Frame, row: Row) -> Ray:
         directions=[frame.outward(direction) for direction in directions],
         path=ray.path + ray.medium.index * gains[0],
     )
-
-
-def _longer(place: Vector, slope: Vector, central: Vector) -> Vector:
-    """How much farther a ray at `place` is than the central one from the point where the two meet."""
-    return dr.dot(place, slope + central) / (dr.norm(slope) + dr.norm(central))
 
 
 def _polarize(ray: Ray, frame: Frame, row: Row) -> Ray:

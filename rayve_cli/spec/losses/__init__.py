@@ -1,4 +1,4 @@
-"""The losses of a job. Each gives its value, and adds its gradient to what it looked at."""
+"""The losses of a job."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,8 @@ from rayve_cli.spec.model import by_key
 LOSSES = listed(
     __name__,
     "type",
+    "rays:SpotSize",
+    "rays:WavefrontError",
     "moments:Moments",
     "strehl:Strehl",
     "shares:EncircledEnergy",

@@ -8,7 +8,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from rayve_cli import limits
 from rayve_cli.spec.losses.observed import Observed, Setting
+from rayve_cli.spec.losses.spots import SeenByRays
 from rayve_cli.spec.model import Model
 from rayve_cli.spec.units import Listed, Number, Whole, between
 
@@ -18,11 +20,32 @@ Indices = Annotated[tuple[Annotated[Whole, between(0, 4095)], ...], Listed, Fiel
 Evaluate = Callable[[Observed, Observed], float]
 
 
+ConfigurationNumbers = Annotated[
+    tuple[Annotated[Whole, between(1, limits.CONFIGURATIONS)], ...], Listed, Field(min_length=1)
+]
+
+
 class Loss(Model):
     """One term of a job's loss."""
 
     type: str
     weight: Number = 1.0
+    configurations: ConfigurationNumbers | None = None
+    """Which of the job's configurations it is the mean over, from 1. Default: all."""
+
+
+class RayLoss(Loss):
+    """A sum of squares that needs no field."""
+
+    traces: ClassVar[bool] = False  # else it is paraxial
+
+    @abstractmethod
+    def residuals(self, lens: SeenByRays) -> np.ndarray:
+        """Always as many. The loss is its weight times the sum of their squares."""
+
+
+class DiffractionLoss(Loss):
+    """One that looks at the fields on the sensor."""
 
     needs_fine_grid: ClassVar[bool] = False  # else `fine_E` and `fine_psf` are only at the pixels
 
@@ -42,7 +65,7 @@ class Spot:
     setting: Setting
 
 
-class PsfLoss(Loss):
+class PsfLoss(DiffractionLoss):
     """A mean over the fields and, with the source's weights, over the wavelengths."""
 
     angles: Indices | None = None

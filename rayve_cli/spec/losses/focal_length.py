@@ -2,15 +2,16 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import model_validator
 
-from rayve_cli.spec.losses.base import Evaluate, Loss
-from rayve_cli.spec.losses.observed import Observed, Setting
+from rayve_cli.spec.losses.base import RayLoss
+from rayve_cli.spec.losses.spots import SeenByRays
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.units import Length, Lower
 
 
-class FocalLength(Loss):
+class FocalLength(RayLoss):
     """(target/f − 1)², with f the paraxial focal length."""
 
     type: Annotated[Literal["focal_length"], Lower]
@@ -22,10 +23,5 @@ class FocalLength(Loss):
             raise Fault("must not be 0", "target")
         return self
 
-    def prepare(self, setting: Setting) -> Evaluate:
-        def evaluate(seen: Observed, of: Observed) -> float:
-            miss = self.target * float(seen.lens_power) - 1
-            of.lens_power += self.weight * 2 * miss * self.target
-            return self.weight * miss**2
-
-        return evaluate
+    def residuals(self, lens: SeenByRays) -> np.ndarray:
+        return np.array([self.target * lens.power - 1])

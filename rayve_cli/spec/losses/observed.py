@@ -1,7 +1,7 @@
 """What a loss can look at."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -22,15 +22,13 @@ class Observed:
     ideal_peak: np.ndarray  # without aberration
     whole: np.ndarray  # ∫psf dA over an endless sensor
     throughput: np.ndarray
-    lens_power: np.ndarray  # paraxial, per mm; one number
 
     def zeros(self) -> "Observed":
         return Observed(**{name: np.zeros_like(part) for name, part in vars(self).items()})
 
     def at(self, field: int, wavelength: int) -> "Observed":
         """NumPy views of one PSF's arrays."""
-        own = {name: part[field, wavelength, ...] for name, part in vars(self).items() if name != "lens_power"}
-        return replace(self, **own)
+        return Observed(**{name: part[field, wavelength, ...] for name, part in vars(self).items()})
 
 
 class InterpolatedPeak(Protocol):

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from rayve_cli.spec.losses.base import Evaluate, Loss
+from rayve_cli.spec.losses.base import DiffractionLoss, Evaluate
 from rayve_cli.spec.losses.observed import Observed, Setting
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.units import Lower
 
 
-class Python(Loss):
+class Python(DiffractionLoss):
     """The value of a function of your own."""
 
     type: Annotated[Literal["python"], Lower]

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 
 from rayve_cli.spec.coatings import Coating, check_bulk
 from rayve_cli.spec.formula import Formula
-from rayve_cli.spec.materials import Material, Medium
+from rayve_cli.spec.materials import Material, Medium, OffsetGlass, abbe_number
 from rayve_cli.spec.model import Fault, Model
 from rayve_cli.spec.patterns import Phase, Relief
 from rayve_cli.spec.patterns.base import Pattern
 from rayve_cli.spec.surfaces.edges import MOST_OBLONG, Circle, Oblong, ObscurationShape, OpeningShape
-from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Listed, Lower, Number, Size
+from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Listed, Lower, Number, Size, between
 
 _CONIC_KEYS = {"roc": "Spheric", "c": "Spheric", "k": "Aspheric"}  # with the simplest type that has each
 SHARP_TIP = 0.01  # mm; a hyperboloid that is rounded within less than this radius is a cone
@@ -54,6 +54,10 @@ class Surface(Model):
     """Reflects. The axes do not flip, so gaps are negative after an odd number of mirrors."""
     mat2: Material = "air"
     """The medium after the surface. After a mirror or a coordinate break, it stays as it was."""
+    index_offset: Annotated[Number, between(-0.5, 0.5)] = 0.0
+    """Added to the index of `mat2`, as in a melt that differs from the catalogue."""
+    abbe_offset: Number = 0.0
+    """Added to its Abbe number."""
     d_next: Length
     """Gap to the next vertex; on the last surface, to the sensor."""
     pos_xy: tuple[Length, Length] = (0.0, 0.0)
@@ -114,6 +118,13 @@ class Surface(Model):
         return (0.0 if self.has_tip else self.conic[0]) + 2 * sum(self.even_terms[:1]) + of_departure
 
     @property
+    def medium(self) -> Material:
+        """`mat2`, with its offsets."""
+        if not (self.index_offset or self.abbe_offset):
+            return self.mat2
+        return OffsetGlass(glass=self.mat2, index=self.index_offset, abbe=self.abbe_offset)
+
+    @property
     def keeps_medium(self) -> bool:
         return self.mirror or self.is_break or self.is_virtual
 
@@ -162,6 +173,17 @@ class Surface(Model):
         if self.type != "Mesh" and isinstance(self.mat2, Medium) and self.mat2.textured:
             raise Fault("only a Mesh can have a textured material", "mat2")
         check_bulk(self.coating, self.mirror)
+        return self
+
+    @model_validator(mode="after")
+    def _offsets_have_a_glass(self) -> "Surface":
+        for key in filter(self.given, ("index_offset", "abbe_offset")):
+            if self.mat2 == "air" or isinstance(self.mat2, Medium) or self.keeps_medium or self.type == "Mesh":
+                raise Fault("goes on a surface whose `mat2` is a glass", key)
+        if self.abbe_offset and not (abbe := abbe_number(self.mat2)):
+            raise Fault("this `mat2` has no Abbe number; name a glass, or write it as nd/Vd", "abbe_offset")
+        if self.abbe_offset and abbe + self.abbe_offset < 1:
+            raise Fault(f"would leave nothing of an Abbe number of {abbe:.4g}", "abbe_offset")
         return self
 
     @model_validator(mode="after")

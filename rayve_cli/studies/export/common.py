@@ -16,6 +16,12 @@ class LeftOut:
     left_out: list[str] = field(default_factory=list)
     _refused: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        for number, element in enumerate(self.lens.elements):
+            if any(element.shift) or any(element.tilt):
+                self.refuse("an element that is moved; write it with coordinate breaks", "elements", number)
+        self.note_keys("sensor", "planes")
+
     def note(self, what: str) -> None:
         if what not in self.left_out:
             self.left_out.append(what)
@@ -38,7 +44,8 @@ def sensor_offset(lens: Lens) -> list[float]:
     """From the end of the last gap to the sensor, in the last frame, with `focus` worked out."""
     prescription = prescribe(lens)
     sensor = prescription.arrangement.sensor
-    if lens.sensor.focus == "best":
+    sensor = prescription.focused(prescription.sensor_distance(sensor) + lens.sensor.defocus)
+    if lens.sensor.is_focused_by_rays:
         from rayve_cli.studies.simulate import set_up
 
         sensor = set_up(lens).sensor

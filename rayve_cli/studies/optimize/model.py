@@ -8,7 +8,6 @@ import numpy as np
 from rayve_cli.engine import api as engine
 from rayve_cli.engine.api import DifferentiableLens, ForwardPass
 from rayve_cli.errors import InputError
-from rayve_cli.optics import paraxial
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.job import Variable
@@ -22,7 +21,7 @@ from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.sensor_units import SensorUnits
 from rayve_cli.studies.simulate import set_up
 
-NUDGE = 1e-3  # waves, for differences of the tables
+NUDGE = 3e-4  # waves, for differences of the tables, which are so nearly linear that one side serves
 STRIDE = 5e-3  # waves, for differences of whole simulations, which have Float32's noise
 
 
@@ -56,8 +55,9 @@ class LensModel:
         }
         if start.colors_lie_apart:
             pins["sensor", "center"] = "each"
-        if lens.sensor.focus == "best" and space.maps:  # a few rays through a rough map find no focus
-            pins |= {("sensor", "focus"): None, ("sensor", "point"): start.prescription.sensor_point(start.sensor)}
+        if lens.sensor.is_focused_by_rays and space.maps:  # a few rays through a rough map find no focus
+            x, y, z = start.prescription.sensor_point(start.sensor)
+            pins |= {("sensor", "focus"): None, ("sensor", "point"): [x, y, z - lens.sensor.defocus]}
         self.space = calibrated(space.changed(pins), start, units)
         self._of_lens = start.warnings
         self.camera = Camera.of(start, fine)
@@ -88,18 +88,19 @@ class LensModel:
             result[slot.place] = slot.unit * gradient.of_map(slot.pattern_key).ravel()
 
         def through_tables(vector: np.ndarray) -> float:
-            lens = self.space.lens(vector)
-            return gradient.at(lens) + (float(of.lens_power) * paraxial.model(lens).power if of.lens_power else 0.0)
+            return gradient.here if vector is done.vector else gradient.at(self.space.lens(vector))
 
         surfaces = self.space.base.surfaces
         last = max((number for number, one in enumerate(surfaces) if not one.keeps_medium), default=0)
-        last_medium = ("surfaces", last, "mat2")
+        last_medium = [("surfaces", last, key) for key in ("mat2", "index_offset", "abbe_offset")]
         for slot in self.space.scalars:
             # Waves between surfaces, and the sums' wavenumber, have no reverse mode for geometry.
-            if self.has_waves or slot.key[:3] == last_medium:
-                result[slot.place] = _slope(self._through_simulation(done, of), done.vector, slot, STRIDE)
+            if self.has_waves or slot.key[:3] in last_medium:
+                result[slot.place] = _slope(
+                    self._through_simulation(done, of), done.vector, slot, (STRIDE, -STRIDE, 0.0)
+                )
             else:
-                result[slot.place] = _slope(through_tables, done.vector, slot, NUDGE)
+                result[slot.place] = _slope(through_tables, done.vector, slot, (0.0, NUDGE, -NUDGE))
         return result
 
     def _through_simulation(self, done: Evaluated, of: Observed) -> Callable[[np.ndarray], float]:
@@ -118,17 +119,16 @@ class LensModel:
         return linearized
 
 
-def _slope(function: Callable[[np.ndarray], float], vector: np.ndarray, slot: Slot, step: float) -> float:
-    """A central difference; one-sided where the lens would not be valid on the other side."""
+def _slope(function: Callable[[np.ndarray], float], vector: np.ndarray, slot: Slot, steps: tuple[float, ...]) -> float:
+    """The difference between the first two of the steps that give a valid lens."""
     values: dict[float, float] = {}
-    for change in (step, -step, 0.0):
+    for change in steps:
         if len(values) < 2:
-            moved = vector.copy()
-            moved[slot.place] += change
+            moved = vector + change * (np.arange(len(vector)) == slot.place.start) if change else vector
             try:
                 values[change] = function(moved)
             except InputError:
-                if not values and change < 0:
+                if change < 0 and not any(values):
                     raise
     (a, at_a), (b, at_b) = values.items()
     return (at_a - at_b) / (a - b)

@@ -28,7 +28,7 @@ def observe(setup: Setup, camera: Camera, fields: list[np.ndarray], budgets: lis
     }
     each = _in_shown_units(setup, camera, each)
     by_field = {name: part.reshape(setup.spec.source.field_count, -1, *part.shape[1:]) for name, part in each.items()}
-    return Observed(**by_field, lens_power=np.array(setup.prescription.paraxial.power))
+    return Observed(**by_field)
 
 
 def _in_shown_units(

@@ -1,38 +1,28 @@
 """SGD, Adam and L-BFGS within bounds. All that they remember is a few arrays, so a checkpoint can hold it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from rayve_cli.errors import InputError
 from rayve_cli.spec.job import Optimizer
-from rayve_cli.studies.optimize.variables import Space
+from rayve_cli.studies.optimize.design import Design
+from rayve_cli.studies.optimize.objective import Point
 
 MEMORY = 20  # steps that L-BFGS remembers
 
 State = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True)
-class Point:
-    """A design, with its loss and gradient."""
-
-    vector: np.ndarray
-    loss: float
-    terms: np.ndarray
-    gradient: np.ndarray
-
-
 class Stepper:
     """An optimiser's rule, and the state that it carries from step to step."""
 
-    def __init__(self, settings: Optimizer, space: Space, evaluate: Callable[[np.ndarray], Point]) -> None:
+    def __init__(self, settings: Optimizer, design: Design, evaluate: Callable[[np.ndarray], Point]) -> None:
         self.settings, self.evaluate = settings, evaluate
-        self.low, self.high = space.bounds()
-        self.rates = space.each(lambda slot: slot.entry.rate)
+        self.low, self.high = design.bounds()
+        self.rates = design.each(lambda slot: slot.entry.rate)
         # One pixel has 1/N of a map's say, so its gradient must count N times for one rate to suit all.
-        self.boost = self.rates * space.each(lambda slot: slot.lit)
+        self.boost = self.rates * design.each(lambda slot: slot.lit)
 
     def step(self, here: Point, state: State, done: int) -> Point | None:
         """The point after one more update; None once L-BFGS finds no way down. Changes `state`."""

@@ -1,152 +1,127 @@
-"""Scoring a lens by a fresh, finer simulation, and writing what a run leaves behind."""
+"""Writing what a run leaves behind."""
 
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.api import Solved
 from rayve_cli.files import replacing
-from rayve_cli.optics.analysis import analyze
-from rayve_cli.optics.omission import model_error
-from rayve_cli.optics.polarization import intensity
-from rayve_cli.optics.structure import Treatment
-from rayve_cli.progress import Progress
 from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import PSFS, Dataset
-from rayve_cli.results.peak import true_peak
-from rayve_cli.spec.job import Job
+from rayve_cli.spec.agenda import JobPart
 from rayve_cli.spec.lens import Lens, as_data
-from rayve_cli.spec.losses.base import PsfLoss
-from rayve_cli.spec.losses.match import AXES, Match
-from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.spec.write import as_yaml, lens_text
-from rayve_cli.studies.camera import Camera
-from rayve_cli.studies.describe import describe
-from rayve_cli.studies.optimize.losses import Losses
-from rayve_cli.studies.optimize.observed import observe_afresh
-from rayve_cli.studies.optimize.variables import Space
-from rayve_cli.studies.remarks import error_warnings, largest_cause
-from rayve_cli.studies.simulate import set_up
+from rayve_cli.studies.optimize.design import Design
+from rayve_cli.studies.optimize.scoring import Score
+from rayve_cli.studies.optimize.verdicts import Standing
+from rayve_cli.studies.section import section_of
+
+MOST_LAYOUTS = 4  # of configurations
 
 
-@dataclass
-class Score:
-    """A lens by a fresh simulation."""
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """Of one stage. It has no `after` if its last lens cannot be scored."""
 
-    figures: dict[str, float]
-    camera: Camera
-    seen: Observed
-    untrained: Observed | None
-    warnings: list[str]
+    part: JobPart
+    design: Design
+    best: np.ndarray
+    loss: np.ndarray  # [step]
+    terms: np.ndarray  # [step, loss]
+    before: Score
+    after: Score | None
+    standings: list[Standing]
 
+    @property
+    def term_names(self) -> list[str]:
+        return [f"{number}: {loss.type}" for number, loss in enumerate(self.part.losses)]
 
-def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Observed, list[Solved]]:
-    """With other rays than the training's: another seed, and a third of the tolerance or 1.5 × the density."""
-    solver = lens.solver
-    finer: dict[Any, Any] = {
-        ("solver", "seed"): (solver.seed + 1) % 2**32,
-        ("solver", "density"): solver.density and 1.5 * solver.density,
-    }
-    # A wave's first two levels already go beyond the training's.
-    if all(one.treatment is not Treatment.WAVE for one in analyze(lens).structures):
-        finer["solver", "tolerance"] = max(solver.tolerance / 3, 1e-5)
-    setup = set_up(lens.changed(finer))
-    camera = Camera.of(setup)
-    seen, solved = observe_afresh(setup, camera, progress)
-    return camera, seen, solved
+    @property
+    def variables(self) -> dict[str, tuple[float, float]]:
+        before, after = self.design.values(0 * self.best), self.design.values(self.best)
+        return {name: (value, after[name]) for name, value in before.items()}
 
-
-def score(job: Job, lens: Lens, start: Score | None, progress: Progress) -> Score:
-    camera, seen, solved = _afresh(lens, progress)
-    terms = Losses(job, lens, camera, start.seen if start else seen).terms(seen, seen.zeros())
-    names = [f"loss {n}: {loss.type}" if len(terms) > 1 else "loss" for n, loss in enumerate(job.losses)]
-    figures = {"loss": terms.sum()} | dict(zip(names, terms))
-    each = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:])
-    figures["strehl"] = np.mean(
-        [true_peak(one, intensity(one), camera.chirp).value for one in each] / seen.ideal_peak.ravel()
-    )
-    pitch = camera.grid.x.pitch * camera.units.per_mm
-    figures["window_fraction"] = np.mean(seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole)
-    figures["throughput"] = seen.throughput.mean()
-    powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
-    for component in {loss.component for loss in job.losses if isinstance(loss, Match)} - {"psf"}:
-        figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
-    untrained = None
-    if job.report_angles:
-        other = lens.changed({("source", "angles"): [list(pair) for pair in job.report_angles]})
-        elsewhere, untrained, _ = _afresh(other, progress)
-        losses = Losses(job, other, elsewhere, start.untrained if start and start.untrained else untrained)
-        for (name, loss), (n, (polar, azimuth)) in product(zip(names, job.losses), enumerate(job.report_angles)):
-            if isinstance(loss, PsfLoss) and not loss.angles:
-                value = loss.at_field(losses.setting, untrained, untrained.zeros(), n)
-                figures[f"{name} at {polar:g}°, {azimuth:g}° (untrained)"] = value
-    figures["error_estimate"] = error = max(one.error for one in solved)
-    figures["model_error"] = max(model_error(one.omissions) for one in solved)
-    warnings = [one for one in describe(lens)["warnings"] if "undersampled" not in one]
-    warnings += error_warnings([(one.stated_error, largest_cause(one)) for one in solved])
-    if error > lens.solver.tolerance:
-        warnings.append(
-            f"the closing simulation's error is up to {error:.2g}, above the tolerance of {lens.solver.tolerance:g}"
+    def psfs(self, configuration: int) -> np.ndarray:
+        """[before or after, angle, wavelength, y, x]"""
+        before = self.before.simulated[configuration].seen.psf
+        return np.array(
+            [before, self.after.simulated[configuration].seen.psf if self.after else before * np.nan], np.float32
         )
-    return Score({name: float(value) for name, value in figures.items()}, camera, seen, untrained, warnings)
 
 
-def overfitting(trained: float, before: Score, after: Score, has_maps: bool) -> list[str]:
-    fresh = after.figures["loss"]
-    if abs(fresh - trained) <= 0.1 * abs(fresh) + 1e-3 * abs(before.figures["loss"]):
-        return []
-    why = "the design leans on its rays. Add `smoothness`" if has_maps else "the training's model is coarser"
-    return [f"the loss was {trained:.4g} in training, {fresh:.4g} afresh: {why}"]
-
-
-def write(
-    folder: Path,
-    job: Job,
-    space: Space,
-    best: np.ndarray,
-    loss: np.ndarray,
-    terms: np.ndarray,
-    before: Score,
-    after: Score | None,
-    plots: bool,
-) -> None:
-    lens, window = space.lens(best), before.camera.pixels
-    scales: dict[str, tuple[Any, str]] = {
-        "step": (np.arange(len(loss)), "index"),
-        "term": ([f"{n}: {one.type}" for n, one in enumerate(job.losses)], "label"),
-        "stage": (["before", "after"], "label"),
-        "figure": (list(before.figures), "label"),
-        "angle": (np.arange(lens.source.field_count), "index"),
-        "wavelength": (np.array(lens.source.wavelengths), "um"),
-        "y": (window.y.points, "mm"),
-        "x": (window.x.points, "mm"),
-    }
-    psfs = np.array([before.seen.psf, after.seen.psf if after else before.seen.psf * np.nan], np.float32)
-    figures = [[value, after.figures[name] if after else np.nan] for name, value in before.figures.items()]
-    contents = {name: Dataset(values, (name,), units) for name, (values, units) in scales.items()} | {
-        "loss": Dataset(loss, ("step",), "1"),
-        "terms": Dataset(terms, ("step", "term"), "1"),
-        "figures": Dataset(np.array(figures), ("figure", "stage"), "1"),
-        "psf": Dataset(psfs, ("stage", *PSFS, "y", "x"), "incident amplitude^2"),
-    }
-    for slot in space.scalars:
-        contents[f"variables/{slot.name}"] = Dataset(
-            [slot.value(0 * best), slot.value(best)], ("stage",), "as in the lens file"
+def write(folder: Path, record: Record, plots: bool) -> None:
+    lens, *others = record.design.lenses(record.best)
+    about = {"job": as_yaml(as_data(record.part.job)), "lens": lens_text(lens, others), "seed": lens.solver.seed}
+    hdf5.write(folder / "run.h5", _contents(record, [lens, *others]), hdf5.provenance() | about)
+    for slot in record.design.first.maps:
+        _write_image(
+            folder / f"lens.{slot.name}.png", slot.value(record.best), "rad" if slot.key[2] == "phase" else "mm"
         )
-    about = {"job": as_yaml(as_data(job)), "lens": lens_text(lens), "seed": lens.solver.seed}
-    hdf5.write(folder / "run.h5", contents, hdf5.provenance() | about)
-    for slot in space.maps:
-        _write_image(folder / f"lens.{slot.name}.png", slot.value(best), "rad" if slot.key[2] == "phase" else "mm")
     if plots:
-        from rayve_cli.results import plot_run
+        _draw(folder, record, [lens, *others])
 
-        plot_run.draw_loss(loss, dict(zip(scales["term"][0], terms.T)), folder / "loss.png")
-        if after:
-            plot_run.draw_psfs(psfs, lens, window.x.pitch, folder / "psfs.png")
-        plot_run.draw_elements(lens, folder / "does.png")
+
+def _scales(values: dict[str, tuple[Any, str]]) -> dict[str, Dataset]:
+    return {name: Dataset(part, (name,), units) for name, (part, units) in values.items()}
+
+
+def _contents(record: Record, lenses: list[Lens]) -> dict[str, Dataset]:
+    before, after = record.before.figures, record.after.figures if record.after else {}
+    contents = _scales(
+        {
+            "step": (np.arange(len(record.loss)), "index"),
+            "term": (record.term_names, "label"),
+            "stage": (["before", "after"], "label"),
+            "figure": (list(before), "label"),
+        }
+    )
+    contents |= {
+        "loss": Dataset(record.loss, ("step",), "1"),
+        "terms": Dataset(record.terms, ("step", "term"), "1"),
+        "figures": Dataset(
+            [[value, after.get(name, np.nan)] for name, value in before.items()], ("figure", "stage"), "1"
+        ),
+    }
+    for name, values in record.variables.items():
+        contents[f"variables/{name}"] = Dataset(values, ("stage",), "as in the lens file")
+    if record.standings:
+        names = [f"{one.type}: {one.demand}" for one in record.standings]
+        contents |= _scales({"constraint": (names, "label")})
+        contents["constraints"] = Dataset([one.value for one in record.standings], ("constraint",), "as in its label")
+    for number, (lens, simulated) in enumerate(zip(lenses, record.before.simulated)):
+        group, window = f"configuration_{number + 1}/" if number else "", simulated.camera.pixels
+        axes = {
+            "angle": (np.arange(lens.source.field_count), "index"),
+            "wavelength": (np.array(lens.source.wavelengths), "um"),
+            "y": (window.y.points, "mm"),
+            "x": (window.x.points, "mm"),
+        }
+        contents |= _scales({group + name: axis for name, axis in axes.items()})
+        names = [group + name for name in (*PSFS, "y", "x")]
+        contents[f"{group}psf"] = Dataset(record.psfs(number), ("stage", *names), "incident amplitude^2")
+    return contents
+
+
+def _draw(folder: Path, record: Record, lenses: list[Lens]) -> None:
+    from rayve_cli.results import drawing, plot_run
+
+    plot_run.draw_loss(record.loss, dict(zip(record.term_names, record.terms.T)), folder / "loss.png")
+    plot_run.draw_elements(lenses[0], folder / "does.png")
+    starts = record.design.lenses(0 * record.best)
+    shown = {
+        number: (section_of(starts[number]), section_of(lenses[number]))
+        for number in drawing.spread(len(lenses), MOST_LAYOUTS)
+    }
+    plot_run.draw_layouts(shown, lenses, folder / "layout.png")
+    if not record.after:
+        return
+    if simulated := record.before.simulated:
+        pitches = [one.camera.pixels.x.pitch * one.camera.units.per_mm for one in simulated]
+        plot_run.draw_psfs([record.psfs(number) for number in range(len(lenses))], lenses, pitches, folder / "psfs.png")
+    if record.part.traces:
+        spots = [(old.spots, new.spots) for old, new in zip(record.before.rays, record.after.rays)]
+        plot_run.draw_spots(spots, lenses, folder / "spots.png")
 
 
 def _write_image(path: Path, values: np.ndarray, units: str) -> None:

@@ -1,144 +1,170 @@
-"""Running a job: check it, descend with a checkpoint at every step, and score the lens that is written."""
+"""Running a job stage by stage: check it, descend with a checkpoint at every step, and score what is written."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from rayve_cli.errors import InputError
-from rayve_cli.progress import Progress, unseen
+from rayve_cli.progress import Progress
+from rayve_cli.spec.agenda import JobPart, Lenses, configured, parts_of
 from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.load import read_lens
 from rayve_cli.spec.write import write_lens
-from rayve_cli.studies.optimize import report as reporting
+from rayve_cli.studies.optimize import report, scoring
+from rayve_cli.studies.optimize.dls import DampedLeastSquares
 from rayve_cli.studies.optimize.folder import RunFolder
-from rayve_cli.studies.optimize.losses import Losses
-from rayve_cli.studies.optimize.model import Evaluated, LensModel
-from rayve_cli.studies.optimize.optimizers import Point, State, Stepper
+from rayve_cli.studies.optimize.holding import Holding
+from rayve_cli.studies.optimize.objective import Objective, Point
+from rayve_cli.studies.optimize.optimizers import State, Stepper
+from rayve_cli.studies.optimize.verdicts import Standing, standings
 
-# A variable is plainly felt if one wave of it changes the loss by this share and this much.
-FELT_SHARE, FELT_AMOUNT = 0.02, 1e-4
-SAME_LIGHT = 1e-4  # relative, of the fields' amplitudes
+REMEDY = "try a lower rate, or bounds."
 
 
 @dataclass
 class RunOutcome:
-    """What a run prints."""
+    """What one stage prints."""
 
+    output: Path
     loss: list[float]  # in training, from before the first update
+    trained: float  # that of the design that was written
     figures: dict[str, tuple[float, float]] = field(default_factory=dict)  # before and after
     variables: dict[str, tuple[float, float]] = field(default_factory=dict)
+    constraints: list[Standing] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failure: str | None = None
 
 
-class Objective:
-    """The job's loss as a function of the vector."""
+@dataclass
+class _Descent:
+    """All that a checkpoint holds."""
 
-    def __init__(self, job: Job, lens: Lens, units: np.ndarray | None = None, progress: Progress = unseen) -> None:
-        self.job = job
-        is_fine = any(loss.needs_fine_grid for loss in job.losses)
-        self.model = model = LensModel(lens, job.variables, is_fine, units, progress)
-        self.losses = Losses(job, lens, model.camera, model.forward(np.zeros(model.space.size)).seen)
+    here: Point
+    best: np.ndarray  # the least loss among the designs that keep the constraints best
+    losses: list[float]
+    shortfalls: list[float]
+    terms: list[np.ndarray]
+    state: State
 
-    def __call__(self, vector: np.ndarray, with_gradient: bool = True) -> Point:
-        return self._point(self.model.forward(vector), with_gradient)
+    @staticmethod
+    def starting(point: Point) -> "_Descent":
+        return _Descent(point, point.vector, [point.loss], [point.shortfall], [point.terms], {})
 
-    def _point(self, done: Evaluated, with_gradient: bool) -> Point:
-        of = done.seen.zeros()
-        terms = self.losses.terms(done.seen, of)
-        penalty, gradient = self.model.space.roughness(done.vector)
-        if with_gradient and np.isfinite(terms).all():
-            gradient += self.model.backward(done, of)
-        return Point(done.vector, float(terms.sum() + penalty), terms, gradient)
+    @staticmethod
+    def resumed(saved: dict[str, np.ndarray]) -> "_Descent":
+        losses, shortfalls = saved["loss"].tolist(), saved.get("shortfall", 0 * saved["loss"]).tolist()
+        here = Point(saved["vector"], losses[-1], saved["terms"][-1], saved["gradient"], shortfalls[-1])
+        state = {name.removeprefix("state_"): part for name, part in saved.items() if name.startswith("state_")}
+        return _Descent(here, saved["best"], losses, shortfalls, list(saved["terms"]), state)
 
-    def checked_start(self) -> Point:
-        """Refuses a variable that moves neither the light nor the loss. A gradient of 0 may be only a symmetry."""
-        space, job = self.model.space, self.job
-        start = self.model.forward(space.first_vector())
-        first = self._point(start, with_gradient=True)
-        if not is_finite(first):
-            raise job.error(("losses",), "the loss or its gradient is not finite for the starting lens")
-        for number, entry in enumerate(job.variables):
-            mine = space.each(lambda slot: slot.number) == number
-            plainly_felt = np.abs(first.gradient[mine]).sum() > FELT_SHARE * abs(first.loss) + FELT_AMOUNT
-            if not plainly_felt and not self._feels(start, first, mine, bool(entry.levels)):
-                raise job.error(("variables", number), f"{entry.path}: the loss cannot feel this variable")
-        return first
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        history = {"loss": np.array(self.losses), "shortfall": np.array(self.shortfalls), "terms": np.array(self.terms)}
+        now = {"vector": self.here.vector, "gradient": self.here.gradient, "best": self.best}
+        return history | now | {f"state_{name}": part for name, part in self.state.items()}
 
-    def _feels(self, start: Evaluated, first: Point, mine: np.ndarray, has_levels: bool) -> bool:
-        """Push some entries of the vector by about a fifth of a wave: together, or each if they are a map's."""
-        push = np.random.default_rng(0).uniform(0.1, 0.3, len(mine)) * mine
-        push /= np.sqrt(mine.sum()) if mine.sum() < 99 else 1
-        try:
-            moved = self.model.forward(start.vector + push * (5 if has_levels else 1))  # past the next level
-        except InputError:
-            return True
-        before, after = start.seen, moved.seen
-        change = np.linalg.norm(np.abs(after.fine_E) - np.abs(before.fine_E)) / np.linalg.norm(before.fine_E)
-        same_light = change < SAME_LIGHT and np.isclose(after.lens_power, before.lens_power, 1e-9, 0)
-        same_loss = np.allclose(self._point(moved, with_gradient=False).terms, first.terms, 1e-7, 0)
-        return not (same_loss or (same_light and not self.model.space.base.sensor.analyzer))
+    @property
+    def updates(self) -> int:
+        return len(self.losses) - 1
+
+    @property
+    def best_step(self) -> int:
+        return int(np.lexsort([np.array(self.losses), np.round(self.shortfalls, 6)])[0])
+
+    def move_to(self, point: Point) -> None:
+        self.here = point
+        self.losses.append(point.loss)
+        self.shortfalls.append(point.shortfall)
+        self.terms.append(point.terms)
+        if self.best_step == self.updates:
+            self.best = point.vector
 
 
-def is_finite(point: Point) -> bool:
-    return bool(np.isfinite(point.loss) and np.isfinite(point.gradient).all())
-
-
-def run_job(job: Job, lens: Lens, folder: RunFolder, progress: Progress, plots: bool) -> RunOutcome:
-    saved = folder.saved
-    objective = Objective(job, lens, saved.get("units"), partial(progress, stage="setting up"))
-    space = objective.model.space
-    if saved:
-        here = Point(saved["vector"], float(saved["loss"][-1]), saved["terms"][-1], saved["gradient"])
-    else:
-        here = objective.checked_start()
-    before = reporting.score(job, space.base, None, partial(progress, stage="scoring the start"))
-    state: State = {name.removeprefix("state_"): part for name, part in saved.items() if name.startswith("state_")}
-    losses, terms = saved.get("loss", np.array([here.loss])).tolist(), list(saved.get("terms", [here.terms]))
-    best, stepper, failure = saved.get("best", here.vector), Stepper(job.optimizer, space, objective), None
-    first = len(losses) - 1
-    while True:
-        arrays = {
-            "vector": here.vector,
-            "gradient": here.gradient,
-            "best": best,
-            "units": np.array([slot.unit for slot in space.slots]),
-            "loss": np.array(losses),
-            "terms": np.array(terms),
-        }
-        folder.save(arrays | {f"state_{name}": part for name, part in state.items()})
-        if (done := len(losses) - 1) >= job.optimizer.steps:
+def run_job(job: Job, lens: Lens, folders: list[RunFolder], progress: Progress, plots: bool) -> list[RunOutcome]:
+    """Up to the first stage that fails. A constraint that is not met is a failure of the last."""
+    lenses, outcomes = configured(job, lens), []
+    for part, folder in zip(parts_of(job), folders):
+        name = f"stage {part.number + 1}" * bool(job.stages)
+        outcome, lenses = _run_stage(part, part.starting(lenses), folder, partial(_named, progress, name), plots)
+        outcomes.append(outcome)
+        unmet = [one.complaint for one in outcome.constraints if not one.met]
+        if unmet and folder is folders[-1]:
+            lines = [outcome.failure, "these constraints could not be met:", *(f"  {line}" for line in unmet)]
+            outcome.failure = "\n".join(filter(None, lines))
+        else:
+            outcome.warnings += [f"after {name}, {line}" for line in unmet]
+        if outcome.failure:
             break
-        progress((done - first) / (job.optimizer.steps - first), f"update {done}, loss {here.loss:.5g}")
-        try:
-            following = stepper.step(here, state, done)
-        except InputError as error:
-            failure = f"update {done + 1} gave a lens that cannot be simulated; try a lower rate, or bounds.\n{error}"
-            break
-        if following is None:
-            break
-        if not is_finite(following):
-            failure = f"the loss or its gradient is NaN after update {done + 1}; try a lower rate, or bounds."
-            break
-        here, best = following, following.vector if following.loss < min(losses) else best
-        losses.append(here.loss)
-        terms.append(here.terms)
+    return outcomes
+
+
+def _named(progress: Progress, name: str, fraction: float, note: str = "", stage: str = "") -> None:
+    progress(fraction, note, ", ".join(filter(None, [name, stage])))
+
+
+def _run_stage(
+    part: JobPart, lenses: Lenses, folder: RunFolder, progress: Progress, plots: bool
+) -> tuple[RunOutcome, Lenses]:
+    objective = Objective(part, lenses, folder.saved.get("units"), partial(progress, stage="setting up"))
+    design = objective.design
+    descent = _Descent.resumed(folder.saved) if folder.saved else _Descent.starting(_start(objective))
+    starts = tuple(space.base for space in design.spaces)
+    before = scoring.score(part, starts, None, partial(progress, stage="scoring the start"))
+    failure = _descend(objective, descent, folder, progress)
 
     progress(1)
-    write_lens(space.lens(best), folder.path / "lens.yaml")
-    outcome = RunOutcome(losses, failure=failure)
-    outcome.variables = {slot.name: (slot.value(0 * best), slot.value(best)) for slot in space.scalars}
+    first, *others = lenses = design.lenses(descent.best)
+    write_lens(first, path := folder.path / "lens.yaml", others)
+    outcome, after = RunOutcome(folder.path, descent.losses, descent.losses[descent.best_step], failure=failure), None
     try:
-        after = reporting.score(
-            job, read_lens(folder.path / "lens.yaml"), before, partial(progress, stage="scoring the design")
-        )
+        written = tuple(read_lens(path, [f"configuration={n + 1}"] * bool(others)) for n in range(len(lenses)))
+        after = scoring.score(part, written, before, partial(progress, stage="scoring the design"))
     except InputError as error:
-        after, outcome.failure = None, failure or f"the lens that was written cannot be simulated.\n{error}"
+        outcome.failure = failure or f"the lens that was written cannot be simulated.\n{error}"
     if after:
         outcome.figures = {name: (before.figures[name], value) for name, value in after.figures.items()}
-        trained = terms[int(np.argmin(losses))].sum()
-        outcome.warnings = after.warnings + reporting.overfitting(trained, before, after, bool(space.maps))
-    reporting.write(folder.path, job, space, best, np.array(losses), np.array(terms), before, after, plots)
-    return outcome
+        trained = descent.terms[descent.best_step].sum()
+        outcome.warnings = after.warnings + scoring.overfitting(trained, before, after, bool(design.first.maps))
+    outcome.constraints = standings(part, objective.merit.at(descent.best).lenses)
+    record = report.Record(
+        part=part,
+        design=design,
+        best=descent.best,
+        loss=np.array(descent.losses),
+        terms=np.array(descent.terms),
+        before=before,
+        after=after,
+        standings=outcome.constraints,
+    )
+    report.write(folder.path, record, plots)
+    return replace(outcome, variables=record.variables), lenses
+
+
+def _start(objective: Objective) -> Point:
+    """An optimiser that knows only gradients starts within the constraints."""
+    first = objective.checked_start()
+    is_held = objective.part.optimizer.type != "dls" and objective.part.constraints
+    return Holding(objective)(first.vector) if is_held else first
+
+
+def _descend(objective: Objective, descent: _Descent, folder: RunFolder, progress: Progress) -> str | None:
+    """Gives the reason, if it fails."""
+    settings, design, first = objective.part.optimizer, objective.design, descent.updates
+    stepper = DampedLeastSquares(objective) if settings.type == "dls" else Stepper(settings, design, Holding(objective))
+    while True:
+        folder.save(descent.arrays | {"units": np.array([slot.unit for slot in design.first.slots])})
+        if (done := descent.updates) >= settings.steps:
+            return None
+        progress((done - first) / (settings.steps - first), f"update {done}, loss {descent.here.loss:.5g}")
+        try:
+            following = stepper.step(descent.here, descent.state, done)
+        except InputError as error:
+            return f"update {done + 1} gave a lens that cannot be simulated; {REMEDY}\n{error}"
+        if following is None:
+            return None
+        if not following.is_finite:
+            return f"the loss or its gradient is NaN after update {done + 1}; {REMEDY}"
+        descent.move_to(following)

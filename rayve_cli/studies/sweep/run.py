@@ -69,7 +69,13 @@ def run_study(
 
     with closing(store.stream):
         summary.write_csv(output.with_suffix(".csv"), points, store)
-        if plots:
+        figures = summary.summarize(study, points, store, limits)
+        if plots and study.sensitivity:
+            from rayve_cli.results.plot_sweep import draw_sensitivities
+
+            changes = {one["path"]: one["change"] for one in figures["sensitivities"]}
+            draw_sensitivities(changes, study.metric, study.info or lens.info, output.with_suffix(".png"))
+        elif plots:
             from rayve_cli.results.plot_sweep import draw_sweep
 
             values = store.read(f"metrics/{study.metric}")
@@ -89,7 +95,7 @@ def run_study(
         one_window = " ".join(f"--set {key[0]}.{key[1]}={value}".replace(", ", ",") for key, value in window.items())
         return (
             files
-            | summary.summarize(study, points, store, limits)
+            | figures
             | {
                 "points": points.count,
                 "computed": len(left),
@@ -98,10 +104,17 @@ def run_study(
                     {"index": number, "reason": store.read("reason", number, 1)[0].decode()} for number in failed
                 ],
                 "assumed": lens.reading.assumed + [f"one window for all points, as with {one_window}"] * bool(window),
-                "warnings": list(warnings.values()),
+                "warnings": [*_undone_by_focus(lens, points), *warnings.values()],
                 "moved": moved,
             }
         )
+
+
+def _undone_by_focus(lens: Lens, points: Points) -> list[str]:
+    last_gap = ("surfaces", len(lens.surfaces) - 1, "d_next")
+    if not lens.sensor.focus or last_gap not in (column.key for column in points.columns):
+        return []
+    return [f"`focus: {lens.sensor.focus}` undoes any change of the last gap; vary sensor.defocus to go through focus"]
 
 
 def _without_figures(warning: str) -> str:

@@ -23,15 +23,15 @@ from rayve_cli.files import claim, replacing
 from rayve_cli.results import hdf5
 from rayve_cli.results.hdf5 import Dataset
 from rayve_cli.results.result import Result
-from rayve_cli.spec.study import Points
+from rayve_cli.spec.study import CASES, Points
 from rayve_cli.studies.sweep.point import PointOutcome
 
 WAITING, DONE, FAILED = 0, 1, 2
 MARK_EVERY = 0.2  # seconds; waiting for the disk after each quick point would take longer than the point
-_IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves")
+_IMAGES = ("E", "psf", "psf_polychromatic", "stokes", "stokes_parameter", "polarization", "x", "y", "curves", "planes")
 _UNITS = {
     "mm": "r r_inner roc roc_x f d_next pos_xy shift thickness width half_widths size period "
-    "pitch point center distance",
+    "pitch point center distance defocus pivot",
     "um": "wavelengths wvln0 quarter_wave",
     "degree": "angles angle rotate tilt azimuth polarizer retarder",
 }
@@ -66,8 +66,8 @@ def create(path: Path, template: Result, points: Points, metrics_only: bool, abo
         )
 
     axes = tuple(points.axes)
-    if "draw" in axes:
-        scales["draw"] = Dataset(np.arange(points.axes["draw"]), ("draw",), "index")
+    for name in {"draw", CASES} & set(axes):
+        scales[name] = Dataset(np.arange(points.axes[name]), (name,), "index")
     for column in points.columns:
         units = next(
             (unit for unit, names in _UNITS.items() if set(names.split()) & set(column.key)), "as in the lens file"

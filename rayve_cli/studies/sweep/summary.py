@@ -13,10 +13,12 @@ from rayve_cli.files import replacing
 from rayve_cli.results.metrics import HIGHER_IS_BETTER, UNITS
 from rayve_cli.spec import units
 from rayve_cli.spec.model import suggest
-from rayve_cli.spec.study import Points, Study
+from rayve_cli.spec.study import CASES, Points, Study
+from rayve_cli.studies.sweep.sensitivity import ranked, sensor_places
 from rayve_cli.studies.sweep.store import Store
 
 POINTS_AT_ONCE = 1024
+FLAT = 1e-5  # at most: the errors of neighbouring points are much alike
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _PERCENTILES = {"min": 0, "5%": 5, "50%": 50, "95%": 95, "max": 100}
 
@@ -51,6 +53,14 @@ def worst(store: Store, metric: str) -> np.ndarray:
     return values[np.arange(store.count), pick]
 
 
+def _is_flat(values: np.ndarray, store: Store, metric: str) -> bool:
+    """Whether they differ by less than their errors from sampling. Those figures themselves are taken as they are."""
+    noise = (
+        0.0 if metric in ("error_estimate", "model_error", "rays") else np.nanmin(store.read("metrics/error_estimate"))
+    )
+    return bool(np.isfinite(values).all() and np.ptp(values) <= min(noise, FLAT) * np.abs(values).max())
+
+
 def summarize(study: Study, points: Points, store: Store, limits: list[Limit]) -> dict[str, Any]:
     percentiles = {}
     for name in UNITS:
@@ -61,10 +71,21 @@ def summarize(study: Study, points: Points, store: Store, limits: list[Limit]) -
         }
     values = worst(store, study.metric)
     merit = values if study.metric in HIGHER_IS_BETTER else -np.abs(values)
-    best = points.changes(int(np.nanargmax(merit))) if np.isfinite(merit).any() and "draw" not in points.axes else {}
+    is_grid = np.isfinite(merit).any() and not {"draw", CASES} & points.axes.keys()
+    is_flat = is_grid and points.count > 1 and _is_flat(values, store, study.metric)
+    best = points.changes(int(np.nanargmax(merit))) if is_grid and not is_flat else {}
     meets = [compare(store.read(f"metrics/{name}"), value).all((1, 2)) for name, compare, value in limits]
-    return {
+    further: dict[str, Any] = {}
+    if study.sensitivity:
+        further["sensitivities"] = [vars(one) for one in ranked(points, store, study.metric)]
+        further["nominal"] = values[0]
+    if study.refocus and np.isfinite(places := sensor_places(store)).any():
+        further["refocus"] = {
+            label: np.nanpercentile(places - np.nanmedian(places), at) for label, at in _PERCENTILES.items()
+        }
+    return further | {
         "metric": study.metric,
+        "flat": bool(is_flat),
         "percentiles": percentiles,
         "best": {".".join(map(str, key)): value for key, value in best.items()},
         "limits": study.limits,

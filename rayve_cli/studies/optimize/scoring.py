@@ -1,0 +1,189 @@
+"""Scoring a design afresh: by more rays than it was trained on, and by a finer simulation."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rayve_cli.engine.api import Solved
+from rayve_cli.optics.analysis import analyze
+from rayve_cli.optics.filled_stop import FilledStop, StopRule
+from rayve_cli.optics.omission import model_error
+from rayve_cli.optics.polarization import intensity
+from rayve_cli.optics.structure import Treatment
+from rayve_cli.progress import Progress, share_of
+from rayve_cli.results.peak import true_peak
+from rayve_cli.spec.agenda import JobPart, Lenses, chosen
+from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.losses.base import PsfLoss, RayLoss
+from rayve_cli.spec.losses.match import AXES, Match
+from rayve_cli.spec.losses.observed import Observed
+from rayve_cli.spec.losses.rays import MeanSquare, SpotSize, WavefrontError
+from rayve_cli.studies.camera import Camera
+from rayve_cli.studies.describe import describe
+from rayve_cli.studies.optimize.losses import Losses
+from rayve_cli.studies.optimize.observed import observe_afresh
+from rayve_cli.studies.remarks import error_warnings, largest_cause
+from rayve_cli.studies.simulate import set_up
+
+FINER = 2  # times the training's rings and spokes
+_WORST = ("error_estimate", "model_error")  # of the configurations; other figures are their means
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """One configuration."""
+
+    camera: Camera
+    seen: Observed
+    untrained: Observed | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """Lists go by configuration. A stage of ray losses alone is not `simulated`."""
+
+    figures: dict[str, float]
+    warnings: list[str]
+    rays: list[FilledStop]
+    simulated: list[Simulated]
+
+
+def score(part: JobPart, lenses: Lenses, start: Score | None, progress: Progress) -> Score:
+    rays, warnings = [_filled(lens) for lens in lenses], list[str]()
+    terms, each, simulated = np.zeros(len(part.losses)), list[dict[str, float]](), list[Simulated]()
+    for number, (lens, its_rays) in enumerate(zip(lenses, rays)):
+        warnings += [one for one in describe(lens)["warnings"] if "undersampled" not in one]
+        terms += _ray_terms(part, its_rays, number, len(lenses))
+        each.append(_ray_figures(part, lens, its_rays, warnings) if part.traces else {})
+        if part.diffracts or not part.traces:
+            earlier, report = start.simulated[number] if start else None, share_of(progress, number, len(lenses))
+            one, its_terms, figures = _simulate(part, lenses, number, earlier, report, warnings)
+            simulated, terms = [*simulated, one], terms + its_terms
+            each[-1] |= figures
+    figures = {"loss": terms.sum()} | dict(zip(_names(part), terms))
+    for name in dict.fromkeys(name for one in each for name in one):
+        values = np.array([one[name] for one in each if name in one])
+        figures[name] = values.max() if name in _WORST else _rms(values) if name.startswith("rms") else values.mean()
+    figures = {name: float(value) for name, value in figures.items()}
+    return Score(figures=figures, warnings=list(dict.fromkeys(warnings)), rays=rays, simulated=simulated)
+
+
+def _names(part: JobPart) -> list[str]:
+    return [f"loss {n}: {loss.type}" if len(part.losses) > 1 else "loss" for n, loss in enumerate(part.losses)]
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _filled(lens: Lens) -> FilledStop:
+    analysis = analyze(lens)
+    return FilledStop(analysis.prescription, StopRule.of(analysis.prescription, analysis.chiefs, FINER))
+
+
+def _squares(loss: RayLoss, rays: FilledStop) -> float:
+    return float((loss.residuals(rays) ** 2).sum())
+
+
+def _ray_terms(part: JobPart, rays: FilledStop, configuration: int, count: int) -> np.ndarray:
+    terms = np.zeros(len(part.losses))
+    for number, loss in enumerate(part.losses):
+        if isinstance(loss, RayLoss) and configuration in (mine := chosen(loss, count)):
+            terms[number] = loss.weight / len(mine) * _squares(loss, rays)
+    return terms
+
+
+def _ray_figures(part: JobPart, lens: Lens, rays: FilledStop, warnings: list[str]) -> dict[str, float]:
+    figures = {
+        f"rms_spot ({'µrad' if lens.sensor.afocal else 'µm'})": _squares(SpotSize(type="spot"), rays) ** 0.5,
+        "rms_wavefront (waves)": _squares(WavefrontError(type="wavefront"), rays) ** 0.5,
+    }
+    if lost := (~rays.rays.intact @ rays.rule.weights).max():
+        warnings.append(
+            f"up to {lost:.1%} of a field's rays miss a surface or are totally reflected; they count as far off"
+        )
+    if any(pattern.fine for surface in lens.surfaces for pattern in surface.patterns.values()):
+        warnings.append("the ray losses pass maps and ripples by")
+    for (name, loss), (polar, azimuth) in product(zip(_names(part), part.losses), part.job.report_angles or ()):
+        if isinstance(loss, MeanSquare) and not loss.angles:
+            other = _filled(_held(lens, rays).changed({("source", "angles"): [[polar, azimuth]]}))
+            figures[_untrained(name, polar, azimuth)] = loss.weight * _squares(loss, other)
+    return figures
+
+
+def _held(lens: Lens, rays: FilledStop) -> Lens:
+    """With its sensor where it is, whatever its fields become."""
+    if not lens.sensor.is_focused_by_rays:
+        return lens
+    point = rays.prescription.sensor_point(rays.sensor.pose)
+    return lens.changed({("sensor", "focus"): None, ("sensor", "defocus"): 0.0, ("sensor", "point"): point})
+
+
+def _untrained(name: str, polar: float, azimuth: float) -> str:
+    return f"{name} at {polar:g}°, {azimuth:g}° (untrained)"
+
+
+def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Observed, list[Solved]]:
+    """With other rays than the training's: another seed, and a third of the tolerance or 1.5 × the density."""
+    solver = lens.solver
+    finer: dict[Any, Any] = {
+        ("solver", "seed"): (solver.seed + 1) % 2**32,
+        ("solver", "density"): solver.density and 1.5 * solver.density,
+    }
+    # A wave's first two levels already go beyond the training's.
+    if all(one.treatment is not Treatment.WAVE for one in analyze(lens).structures):
+        finer["solver", "tolerance"] = max(solver.tolerance / 3, 1e-5)
+    setup = set_up(lens.changed(finer))
+    camera = Camera.of(setup)
+    seen, solved = observe_afresh(setup, camera, progress)
+    return camera, seen, solved
+
+
+def _simulate(
+    part: JobPart, lenses: Lenses, number: int, start: Simulated | None, progress: Progress, warnings: list[str]
+) -> tuple[Simulated, np.ndarray, dict[str, float]]:
+    """One configuration, its share of each loss, and its figures."""
+    lens, untrained = lenses[number], None
+    camera, seen, solved = _afresh(lens, progress)
+    terms = Losses(part, lenses, number, camera, start.seen if start else seen).terms(seen, seen.zeros())
+    figures = _psf_figures(part, camera, seen)
+    if angles := part.job.report_angles:
+        other = lens.changed({("source", "angles"): [list(pair) for pair in angles]})
+        elsewhere, untrained, _ = _afresh(other, progress)
+        setting = Losses(
+            part, lenses, number, elsewhere, start.untrained if start and start.untrained else untrained
+        ).setting
+        for (name, loss), (field, pair) in product(zip(_names(part), part.losses), enumerate(angles)):
+            if isinstance(loss, PsfLoss) and not loss.angles and number in chosen(loss, len(lenses)):
+                figures[_untrained(name, *pair)] = loss.at_field(setting, untrained, untrained.zeros(), field)
+    figures["error_estimate"] = error = max(one.error for one in solved)
+    figures["model_error"] = max(model_error(one.omissions) for one in solved)
+    warnings += error_warnings([(one.stated_error, largest_cause(one)) for one in solved])
+    if error > (tolerance := lens.solver.tolerance):
+        warnings.append(f"the closing simulation's error is up to {error:.2g}, above the tolerance of {tolerance:g}")
+    return Simulated(camera, seen, untrained), terms, figures
+
+
+def _psf_figures(part: JobPart, camera: Camera, seen: Observed) -> dict[str, float]:
+    each, pitch = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:]), camera.grid.x.pitch * camera.units.per_mm
+    peaks = [true_peak(one, intensity(one), camera.chirp).value for one in each]
+    figures = {
+        "strehl": np.mean(peaks / seen.ideal_peak.ravel()),
+        "window_fraction": np.mean(seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole),
+        "throughput": seen.throughput.mean(),
+    }
+    powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
+    for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:
+        figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
+    return figures
+
+
+def overfitting(trained: float, before: Score, after: Score, has_maps: bool) -> list[str]:
+    fresh = after.figures["loss"]
+    floor = 1e-3 * abs(before.figures["loss"]) if after.simulated else 1e-6
+    if abs(fresh - trained) <= 0.1 * abs(fresh) + floor:
+        return []
+    why = "the design leans on its rays. Add `smoothness`" if has_maps else "the training's model is coarser"
+    return [f"the loss was {trained:.4g} in training, {fresh:.4g} afresh: {why}"]

@@ -108,6 +108,5 @@ def _print_ranking(summary: dict) -> None:
         for one in ranking
     ]
     common.print_table(["path", "low end", metric, "high end", metric, *["refocus mm"] * refocuses], rows, left=(0,))
-    print(
-        f"Root sum of squares of the changes for the worse: {number(math.hypot(*(max(one['harm'], 0) for one in ranking)), '.3g')}"
-    )
+    harm = math.hypot(*(max(one["harm"], 0) for one in ranking))
+    print(f"Root sum of squares of the changes for the worse: {number(harm, '.3g')}")

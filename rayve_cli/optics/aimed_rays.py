@@ -1,6 +1,5 @@
 """Rays that are aimed at given places of the stop, and the same rays in a lens that differs very little."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from rayve_cli.optics.chief_rays import ChiefRays
 from rayve_cli.optics.first_order import inverse_or_zero
 from rayve_cli.optics.materials import index
 from rayve_cli.optics.prescription import Prescription
-from rayve_cli.optics.smooth_rays import trace_smooth
+from rayve_cli.optics.smooth_rays import Colors, trace_smooth
 from rayve_cli.optics.sources import Sources
 from rayve_cli.optics.wavefront import Leaving
 
@@ -43,14 +42,17 @@ class RayTable:
         return Leaving(point=point, direction=direction, path=path, index=image_index)
 
 
-def traced(prescription: Prescription, microns: float, sources: Sources, launch: np.ndarray) -> RayTable:
-    """[source, ray], from their launch coordinates. The first ray of each source should be near its chief ray."""
-    conjugates = None
+def traced(prescription: Prescription, microns: Colors, sources: Sources, launch: np.ndarray) -> RayTable:
+    """[(wavelength,) source, ray], from their launch coordinates. A source's first ray should be near its chief ray."""
+    colors, conjugates = np.atleast_1d(microns).tolist(), None
     if any(surface.thin_power for surface in prescription.lens.surfaces):
-        conjugates = first_order.about(prescription, microns, sources, launch[:, 0]).lens_vergence[:, None]
+        chiefs = launch[..., 0, :].reshape(len(colors), -1, 2)
+        each = [first_order.about(prescription, one, sources, chief) for one, chief in zip(colors, chiefs)]
+        conjugates = np.reshape([one.lens_vergence for one in each], (*launch.shape[:-2], 1, -1))
     rays = trace_smooth(prescription, microns, *sources.rays(launch), conjugates=conjugates)
     square, vergence = (launch**2).sum(-1), sources.vergence[:, None]
-    to_launch = index(prescription.media[0], microns) * square * vergence / (1 + np.sqrt(1 + square * vergence**2))
+    before = np.reshape([index(prescription.media[0], one) for one in colors], (*np.shape(microns), 1, 1))
+    to_launch = before * square * vergence / (1 + np.sqrt(1 + square * vergence**2))
     slope = np.broadcast_to((sources.to_origin[:, :2] / sources.to_origin[:, 2:])[:, None], launch.shape)
     columns = (
         rays.point,
@@ -69,13 +71,13 @@ def on_stop(prescription: Prescription, places: np.ndarray) -> np.ndarray:
 
 
 def aim(
-    prescription: Prescription, microns: float, sources: Sources, targets: np.ndarray, guess: np.ndarray, radius: float
+    prescription: Prescription, microns: Colors, sources: Sources, targets: np.ndarray, guess: np.ndarray, radius: float
 ) -> np.ndarray:
-    """Launch coordinates [source, ray, 2] for those points of the stop; NaN where there is no such ray."""
+    """Launch coordinates [(wavelength,) source, ray, 2] for those points of the stop; NaN where there is no such ray."""
     stop, each = prescription.lens.stop, np.broadcast_to(targets, guess.shape).reshape(-1, 1, 2)
 
     def misses(places: np.ndarray) -> np.ndarray:
-        starts = sources.rays(places.reshape(len(sources), -1, 2))
+        starts = sources.rays(places.reshape(*guess.shape[:-2], -1, 2))
         rays = trace_smooth(prescription, microns, *starts, last=stop)
         return np.where(rays.arrived[..., stop, None], rays.hits[..., stop, :], np.nan).reshape(places.shape) - each
 
@@ -95,26 +97,24 @@ class AimedRays:
 
     prescription: Prescription
     sources: Sources
-    wavelengths: Sequence[float]
+    wavelengths: tuple[float, ...]
     places: np.ndarray  # [source, ray, 2], as for `on_stop`
     guess: np.ndarray  # at their launch coordinates
     radius: float  # of the axial beam at launch
 
     @cached_property
     def _launch(self) -> np.ndarray:
-        """[source, wavelength, ray, 2]"""
-        found, guess, targets = [], self.guess, on_stop(self.prescription, self.places)
-        for microns in self.wavelengths:
-            found.append(aim(self.prescription, microns, self.sources, targets, guess, self.radius))
-            guess = np.where(np.isnan(found[-1]), guess, found[-1])
-        return np.stack(found, axis=1)
+        """[wavelength, source, ray, 2]"""
+        guess = np.broadcast_to(self.guess, (len(self.wavelengths), *self.guess.shape))
+        targets = on_stop(self.prescription, self.places)
+        return aim(self.prescription, self.wavelengths, self.sources, targets, guess, self.radius)
 
     def _traced(self, prescription: Prescription, sources: Sources, shift: np.ndarray | float = 0.0) -> RayTable:
         is_lost = np.isnan(self._launch)
-        launch = np.where(is_lost, self.guess[:, None], self._launch) + shift
-        tables = [traced(prescription, microns, sources, launch[:, n]) for n, microns in enumerate(self.wavelengths)]
-        numbers, intact = (np.stack([vars(one)[name] for one in tables], axis=1) for name in ("numbers", "intact"))
-        return RayTable(np.nan_to_num(numbers), intact & ~is_lost[..., 0] & np.isfinite(numbers).all(-1))
+        rays = traced(prescription, self.wavelengths, sources, np.where(is_lost, self.guess, self._launch) + shift)
+        is_finite = np.isfinite(rays.numbers)
+        intact = rays.intact & ~is_lost[..., 0] & is_finite.all(-1)
+        return RayTable(np.where(is_finite, rays.numbers, 0).swapaxes(0, 1), intact.swapaxes(0, 1))
 
     @cached_property
     def table(self) -> RayTable:

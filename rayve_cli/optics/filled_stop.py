@@ -40,7 +40,7 @@ class StopRule:
         terms = max(
             len(getattr(one, "coefficients", ())) for one in (*lens.surfaces, *(s.phase for s in lens.surfaces))
         )
-        rings = fineness * (5 + min(max(terms, *(len(one.even_terms) for one in lens.surfaces)), 12))
+        rings = fineness * (4 + min(max(terms, *(len(one.even_terms) for one in lens.surfaces)), 12))
         rim = spokes(RIM_RAYS) @ [1, 1j]
         if opening.smallest.is_rectangle:
             nodes, shares = np.polynomial.legendre.leggauss(2 * rings)
@@ -48,7 +48,7 @@ class StopRule:
             rims = np.tile(rim / np.maximum(abs(rim.real), abs(rim.imag)), (len(chiefs.found), 1))
         else:
             nodes, shares = np.polynomial.legendre.leggauss(rings)
-            hole, around = min(opening.plain_shadow / opening.radius, 0.99) ** 2, 4 * (rings // 2 + 1)
+            hole, around = min(opening.plain_shadow / opening.radius, 0.99) ** 2, 2 * rings + 2
             radii = np.sqrt(hole + (1 - hole) * (nodes + 1) / 2)
             inside = np.outer(radii, np.exp(2j * np.pi * (np.arange(around) + 0.5) / around)).ravel()
             weights = np.repeat(shares, around)

@@ -25,6 +25,10 @@ class Pose:
         """Whether its axes are those of space itself."""
         return self.axes.ravel().tolist() == [1, 0, 0, 0, 1, 0, 0, 0, 1]
 
+    def is_in_line_with(self, other: "Pose") -> bool:
+        """Whether both are upright, and apart only along z."""
+        return self.is_upright and other.is_upright and self.origin[:2].tolist() == other.origin[:2].tolist()
+
     def inward(self, vectors: np.ndarray) -> np.ndarray:
         return vectors @ self.axes.T
 

@@ -9,7 +9,7 @@ from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.frames import Pose, spokes
 from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.paraxial import Paraxial, pupil_height, stop_offset
-from rayve_cli.optics.sag import BEYOND_RIM, sag
+from rayve_cli.optics.sag import BEYOND_RIM, conic_height, sag
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.materials import Material
 from rayve_cli.spec.patterns.base import Carrier
@@ -89,6 +89,10 @@ class Prescription:
         A conic keeps its shape beyond its opening.
         """
         surfaces, poses = self.lens.surfaces, self.arrangement.surfaces
+        if surfaces[first].is_conic and surfaces[second].is_conic and poses[first].is_in_line_with(poses[second]):
+            near, far = (conic_height(surfaces[number], radii, NEARLY_WHOLE) for number in (first, second))
+            apart = poses[second].origin[2] - poses[first].origin[2]
+            return np.asarray((apart + far - near) * self.arrangement.facing[second])
 
         def height(number: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
             surface = surfaces[number]

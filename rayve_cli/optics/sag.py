@@ -27,6 +27,14 @@ def squared_reach(surface: Surface, radius: float) -> float:
     return min(BEYOND_RIM * radius, just_inside * surface.conic_reach, 1e9) ** 2
 
 
+def conic_height(surface: Surface, radii: np.ndarray, share: float) -> np.ndarray:
+    """A quicker `sag` for a bare conic, which keeps its shape up to that `share` of where it turns back."""
+    (c, k), whole = surface.conic, radii * radii
+    square = np.minimum(whole, min(share * surface.conic_reach, 1e9) ** 2)
+    radical = np.sqrt(1 - (1 + k) * c * c * square)
+    return np.asarray(c * (square / (1 + radical) + (whole - square) / (2 * radical)))
+
+
 def smooth_additions(surface: Surface) -> list[Formula]:
     """What adds to the asphere, but for fine reliefs."""
     relief = surface.relief.formula() if surface.relief and not surface.relief.fine else None

@@ -3,7 +3,10 @@
 These give chief rays, their differentials and the ray merits, with no compiled lens and without loading Dr.Jit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +22,8 @@ SETTLED = 1e-9  # mm; the step after one this small would be lost in rounding
 # Of the openings' size. Within it an axicon's tip counts as flat, since first-order optics can make nothing of a cone.
 BLUNT_TIP = 1e-3
 _ACROSS = np.array([[1], [1], [0]])
+
+Colors = float | tuple[float, ...]  # one wavelength, or one for each entry along the rays' first axis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +48,7 @@ class SmoothRays:
 
 def trace_smooth(
     prescription: Prescription,
-    microns: float,
+    microns: Colors,
     points: np.ndarray,
     directions: np.ndarray,
     taken: dict[int, float] | None = None,
@@ -60,10 +65,16 @@ def trace_smooth(
     surfaces = prescription.lens.surfaces[: None if last is None else last + 1]
     shape = points.shape[:-1]
     point, direction = points.reshape(-1, 3).T, directions.reshape(-1, 3).T  # [3, ray] from here on
+
+    def for_each_ray(figure: Callable[[float], float]) -> Any:
+        if isinstance(microns, tuple):
+            return np.repeat([figure(one) for one in microns], point.shape[1] // len(microns))
+        return figure(microns)
+
     hits, momenta, lens_slopes = np.zeros((3, len(surfaces), 2, point.shape[1]))
     arrived = np.empty((len(surfaces), point.shape[1]), bool)
-    (cosines, facing), indices = np.ones((2, *arrived.shape)), np.ones((len(surfaces), 1))
-    intact, before = np.ones(point.shape[1], bool), index(media[0], microns)
+    cosines, facing, indices = np.ones((3, *arrived.shape))
+    intact, before = np.ones(point.shape[1], bool), for_each_ray(partial(index, media[0]))
     path = np.zeros(point.shape[1])
     for number, (surface, pose) in enumerate(zip(surfaces, arrangement.surfaces)):
         if surface.is_break:  # it repeats the surface before it, or the launch
@@ -81,15 +92,15 @@ def trace_smooth(
         intact = arrived[number] = intact & found
         cosines[number], indices[number] = HOST.dot(direction, normal), before
 
-        after, bent = index(media[number + 1], microns), direction
+        after, bent = for_each_ray(partial(index, media[number + 1])), direction
         if surface.mirror:
             bent, normal = laws.reflect(HOST, direction, normal), -normal
-        elif after != before:
+        elif np.any(after != before):
             bent, escapes = laws.refract(HOST, direction, normal, before / after)
             intact = intact & escapes
         if screen := prescription.deflector(number):
-            order = (taken or {}).get(number, orders.main_order(screen, microns))
-            delay, along_x, along_y = screen.formula()(point[0], point[1]) * (order / orders.wavenumber(microns))
+            order = (taken or {}).get(number, for_each_ray(partial(orders.main_order, screen)))
+            delay, along_x, along_y = screen.formula()(point[0], point[1]) * (order / for_each_ray(orders.wavenumber))
             path += delay
             bent, escapes = laws.deflect(HOST, bent, normal, np.array([along_x, along_y, 0 * along_x]), after)
             intact = intact & escapes
@@ -129,7 +140,7 @@ def trace_smooth(
 
 
 def _thin_lens_delay(
-    place: np.ndarray, slope: np.ndarray, power: float, conjugate: np.ndarray, before: float, after: float
+    place: np.ndarray, slope: np.ndarray, power: float, conjugate: np.ndarray, before: Any, after: Any
 ) -> np.ndarray:
     """It makes all paths from an object point equal. `slope` is the arriving ray's, as if in the medium after."""
     central, steeper = slope - place * conjugate, np.where(_ACROSS, after / before, 1)

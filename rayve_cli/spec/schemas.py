@@ -44,8 +44,11 @@ def _relaxed(schema: Any) -> Any:
         return schema
     schema = {"anyOf" if key == "oneOf" else key: _relaxed(part) for key, part in schema.items()}
     for name, entry in schema.get("properties", {}).items():
-        if name in ("variables", "losses", "angles") and "items" in entry:
-            entry["items"] = {"anyOf": [entry["items"], {"type": ["string", "number"]}]}
+        for form in (entry, *entry.get("anyOf", ())):
+            if name in ("variables", "losses", "angles") and "items" in form:
+                form["items"] = {"anyOf": [form["items"], {"type": ["string", "number"]}]}
+        if name == "planes":
+            entry["anyOf"].append({"type": "object", "required": ["from", "to", "count"]})
         if name in ("wavelengths", "angles", "pixels", "optimizer", "coefficients", "limits", "coating", "catalogs"):
             schema["properties"][name] = {"anyOf": [entry, {"type": ["string", "number"]}]}
     return schema

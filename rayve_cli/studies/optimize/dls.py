@@ -15,10 +15,10 @@ from rayve_cli.studies.optimize.optimizers import State
 from rayve_cli.studies.optimize.quadratic import least_step, within_box
 from rayve_cli.studies.optimize.ray_merit import RayPoint, Rows, shortfall
 
-FIRST_DAMPING = 1e-2  # of the greatest curvature
+FIRST_DAMPING = 1e-3  # of the greatest curvature
 FIRST_STEP = 0.1  # waves, down a diffraction loss
 LEAST_DAMPING = 1e-13  # likewise; it keeps the model's matrix definite
-EASED, STIFFENED = 5, 4  # the damping falls by the first after a good step, and grows by the second after a bad one
+EASED, STIFFENED = 12, 4  # the damping falls by the first after a good step, and grows by the second after a bad one
 TRIES, CORRECTIONS = 16, 6
 SETTLED, IDLE_STEPS = 1e-5, 3  # the run ends after so many steps that each gain less than this share
 

@@ -82,7 +82,7 @@ class RunFolder:
         if about["identity"] != self.identity:
             raise InputError(
                 f"{path}: the job or its lens has changed since this run; "
-                "only the steps of the stage that it had reached may"
+                "only the steps of the stage that it had reached may change"
             )
         return saved
 

@@ -1,7 +1,7 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, real, gpu, jobs, files and errors; the default is speed and peers. Each benchmark prints
-rows of work, figure, target and verdict. The exit status is 1 if a target is missed.
+The groups are speed, peers, real, rays, gpu, jobs, files and errors; the default is speed and peers. Each benchmark
+prints rows of work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
 import os
@@ -14,6 +14,7 @@ import designs
 import gpu_work
 import high_aperture_peer
 import public_files
+import ray_design
 import real_lenses
 import speed
 import stated_error
@@ -24,6 +25,7 @@ GROUPS = {
     "speed": speed.ALL,
     "peers": against_peers.ALL + high_aperture_peer.ALL + written_files.ALL,
     "real": real_lenses.ALL + cliffs.ALL,
+    "rays": ray_design.ALL,
     "gpu": gpu_work.ALL,
     "jobs": designs.ALL,
     "files": public_files.ALL,

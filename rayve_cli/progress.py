@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
+SLIVER = 0.01  # a first step smaller than this is mostly setting up, and says nothing of the pace
+
 
 class Progress(Protocol):
     """Told the fraction of a stage that is done. A stage's first report starts its clock."""
@@ -43,7 +45,10 @@ class Pace:
 
     def report(self, now: float, fraction: float, note: str, stage: str) -> None:
         known = self.stages.get(stage)
-        if known and fraction >= known.fraction:
+        if known and known.fraction == 0 < fraction < SLIVER:
+            known.first = known.fraction = fraction
+            known.seconds = 0.0
+        elif known and fraction >= known.fraction:
             known.fraction, known.seconds = fraction, known.seconds + now - self.last
         else:
             self.stages = self.stages | {stage: _StagePace(fraction, fraction)}

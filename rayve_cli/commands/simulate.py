@@ -10,7 +10,7 @@ from rayve_cli.commands.watching import progress_bar
 from rayve_cli.files import is_among
 
 if TYPE_CHECKING:
-    from rayve_cli.results.result import Result, Stack
+    from rayve_cli.results.result import FocusStack, Result
 
 
 def simulate(
@@ -84,7 +84,7 @@ def _summary(result: "Result") -> dict[str, Any]:
     }
 
 
-def _planes(stack: "Stack") -> dict[str, Any]:
+def _planes(stack: "FocusStack") -> dict[str, Any]:
     return {"defocus": stack.defocus, "strehl": stack.strehl, "stated_error": stack.stated_error}
 
 

@@ -73,7 +73,7 @@ def on_stop(prescription: Prescription, places: np.ndarray) -> np.ndarray:
 def aim(
     prescription: Prescription, microns: Colors, sources: Sources, targets: np.ndarray, guess: np.ndarray, radius: float
 ) -> np.ndarray:
-    """Launch coordinates [(wavelength,) source, ray, 2] for those points of the stop; NaN where there is no such ray."""
+    """Launch coordinates [(wavelength,) source, ray, 2] for those points of the stop; NaN where there is none."""
     stop, each = prescription.lens.stop, np.broadcast_to(targets, guess.shape).reshape(-1, 1, 2)
 
     def misses(places: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayve_cli.optics.frames import Pose, turned_about, turned_towards, unit
 from rayve_cli.optics.paraxial import launch_offset, stop_offset
-from rayve_cli.spec.elements import Element
+from rayve_cli.spec.elements import LensElement
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.surfaces.coordinate_break import CoordinateBreak
@@ -65,13 +65,13 @@ def arrange(lens: Lens) -> Arrangement:
     )
 
 
-def _carried(lens: Lens, element: Element) -> range:
+def _carried(lens: Lens, element: LensElement) -> range:
     """With the breaks that follow it, since those have the pose of its last surface."""
     after = (number for number, one in enumerate(lens.surfaces) if number > element.surfaces[1] and not one.is_break)
     return range(element.surfaces[0], next(after, len(lens.surfaces)))
 
 
-def _motion(element: Element, frame: Pose) -> Pose:
+def _motion(element: LensElement, frame: Pose) -> Pose:
     """The rigid motion of space that takes it to its place. `frame` is at its first vertex."""
     pivot = frame.in_space(np.array([0, 0, element.pivot]))
     turn = frame.axes.T @ frame.outward(_leaning(element.tilt))

@@ -81,7 +81,7 @@ def brightest(psf: np.ndarray) -> float:
     near = tuple(slice(max(at - SERIES_REACH, 0), at + SERIES_REACH + 1) for at in best)
     patch = psf[near]
     spectrum = np.fft.fft2(patch) / patch.size
-    place = np.subtract(best, [part.start for part in near])
+    place = np.minimum(np.array(best), SERIES_REACH)
     for span in (0.8, 0.1):
         trials = [at + span * TRIALS for at in place]
         up, across = (np.exp(2j * np.pi * np.outer(at, np.fft.fftfreq(size))) for at, size in zip(trials, patch.shape))

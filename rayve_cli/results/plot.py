@@ -9,7 +9,7 @@ from matplotlib.colors import PowerNorm
 
 from rayve_cli.results import drawing
 from rayve_cli.results.plot_section import draw_section, panel_height
-from rayve_cli.results.result import Result, Stack
+from rayve_cli.results.result import FocusStack, Result
 from rayve_cli.results.section import Section
 
 ROW = 2.55  # inches
@@ -58,7 +58,7 @@ def draw_result(result: Result, section: Section, path: Path) -> None:
     drawing.save(made, path)
 
 
-def _draw_stack(panel: Any, result: Result, stack: Stack, fields: list[int]) -> None:
+def _draw_stack(panel: Any, result: Result, stack: FocusStack, fields: list[int]) -> None:
     """Cuts through the middle of the windows, along the beam."""
     order = np.argsort(stack.defocus)
     shifts, names = stack.defocus[order] * 1e3, result.lens.source.field_names

@@ -15,7 +15,7 @@ POLYCHROMATIC = ("strehl", "window_fraction", "ee50_radius", "ee80_radius", "mtf
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stack:
+class FocusStack:
     """PSFs through focus. Arrays are [angle, wavelength, plane, …]."""
 
     defocus: np.ndarray  # [plane], from the sensor
@@ -25,9 +25,9 @@ class Stack:
     stated_error: np.ndarray
 
     @staticmethod
-    def empty(defocus: tuple[float, ...], psf_shape: tuple[int, ...]) -> "Stack":
+    def empty(defocus: tuple[float, ...], psf_shape: tuple[int, ...]) -> "FocusStack":
         shape = (*psf_shape[:2], len(defocus))
-        return Stack(
+        return FocusStack(
             defocus=np.array(defocus),
             center=np.zeros((*shape, 3)),
             psf=np.zeros((*shape, *psf_shape[2:]), np.float32),
@@ -59,7 +59,7 @@ class Result:
     )  # orders; efficiency [wavelength, order]
     stokes: np.ndarray | None = None  # [angle, wavelength, 4, y, x]
     wavelength_center: np.ndarray | None = None  # [angle, wavelength, 3], if each wavelength has its own window
-    stack: Stack | None = None
+    stack: FocusStack | None = None
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -89,7 +89,7 @@ class Result:
             },
             polychromatic={name: np.zeros(shape[0]) for name in POLYCHROMATIC}
             | {"encircled_energy": np.tile(curve, (shape[0], 1)), "mtf": np.tile(curve, (shape[0], 2, 1))},
-            stack=Stack.empty(planes, (*shape, height, width)) if (planes := lens.sensor.planes) else None,
+            stack=FocusStack.empty(planes, (*shape, height, width)) if (planes := lens.sensor.planes) else None,
             backend=backend,
             propagation=[],
             orders={n: orders.efficiencies(screen, source.wavelengths) for n, screen in screens.items()},

@@ -18,7 +18,7 @@ def _first_and_last(value: Any) -> Any:
     return [numbers[0], numbers[-1]] if numbers and is_run else value
 
 
-class Element(Model):
+class LensElement(Model):
     """Surfaces that move together. Those before and after stay where they were."""
 
     surfaces: Annotated[tuple[SurfaceNumber, SurfaceNumber], BeforeValidator(_first_and_last)]
@@ -30,7 +30,7 @@ class Element(Model):
     """The point of its axis that it tilts about, as a distance along z from its first vertex."""
 
     @model_validator(mode="after")
-    def _can_be(self) -> "Element":
+    def _can_be(self) -> "LensElement":
         if self.surfaces[0] > self.surfaces[1]:
             raise Fault("give the first surface, and then the last", "surfaces")
         if max(map(abs, self.tilt)) >= 89:

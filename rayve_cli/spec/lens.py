@@ -16,7 +16,7 @@ from rayve_cli.spec import overrides
 from rayve_cli.spec.coatings import Coating, Film, check_bulk, films_of
 from rayve_cli.spec.configurations import Configurations
 from rayve_cli.spec.document import Key, Origin
-from rayve_cli.spec.elements import Element
+from rayve_cli.spec.elements import LensElement
 from rayve_cli.spec.glass_library import GlassLibrary
 from rayve_cli.spec.maps import DataFile
 from rayve_cli.spec.materials import Material, Medium, is_air
@@ -46,7 +46,7 @@ class Lens(Model):
     Films go on each face between air and another medium."""
     pupil: Pupil | None = None
     surfaces: Annotated[tuple[AnySurface, ...], Field(min_length=1, max_length=limits.SURFACES)]
-    elements: Annotated[tuple[Element, ...], Field(max_length=limits.SURFACES)] = ()
+    elements: Annotated[tuple[LensElement, ...], Field(max_length=limits.SURFACES)] = ()
     """Runs of surfaces that are tilted and decentred as one."""
     source: Source = Field(default_factory=Source)
     sensor: Sensor = Field(default_factory=Sensor)

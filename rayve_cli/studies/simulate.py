@@ -16,7 +16,7 @@ from rayve_cli.optics.polarization import analyzed, intensity
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.results import metrics
-from rayve_cli.results.result import Result, Stack
+from rayve_cli.results.result import FocusStack, Result
 from rayve_cli.results.spread import CURVE_POINTS
 from rayve_cli.spec.lens import Lens
 from rayve_cli.studies.camera import Camera
@@ -60,7 +60,7 @@ def finish(setup: Setup, progress: Progress = unseen) -> Result:
     return result
 
 
-def _fill_in_stack(stack: Stack, setup: Setup, camera: Camera, progress: Progress) -> list[str]:
+def _fill_in_stack(stack: FocusStack, setup: Setup, camera: Camera, progress: Progress) -> list[str]:
     """Gives its warnings."""
     errors, plane = [], _empty_result(setup, camera, with_stack=False)
     for number, moved in enumerate(engine.through_focus(setup, stack.defocus.tolist(), camera.grid)):

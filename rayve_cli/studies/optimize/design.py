@@ -12,7 +12,7 @@ from rayve_cli.studies.optimize.variables import Slot, Space
 
 
 @dataclass(frozen=True)
-class Entry:
+class Scalar:
     """One number of the vector that is no pixel of a map."""
 
     index: int
@@ -77,12 +77,12 @@ class Design:
         return self._joined([space.first_vector() for space in self.spaces])
 
     @cached_property
-    def scalars(self) -> list[Entry]:
+    def scalars(self) -> list[Scalar]:
         every = tuple(range(len(self.spaces)))
-        found = [Entry(slot.place.start, slot, (0,) if slot.entry.each else every) for slot in self.first.scalars]
+        found = [Scalar(slot.place.start, slot, (0,) if slot.entry.each else every) for slot in self.first.scalars]
         for number, space in enumerate(self.spaces[1:], 1):
             own = (slot for slot in space.scalars if slot.entry.each)
-            found += [Entry(index, slot, (number,)) for index, slot in enumerate(own, self._further(number).start)]
+            found += [Scalar(index, slot, (number,)) for index, slot in enumerate(own, self._further(number).start)]
         return found
 
     def lenses(self, vector: np.ndarray) -> Lenses:

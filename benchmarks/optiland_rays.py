@@ -13,15 +13,15 @@ from optiland.optic import Optic
 from optiland.wavefront import Wavefront
 from scipy import optimize
 
-RINGS, SPOKES = 8, 24
+RINGS, SPOKES = 16, 40
 
 
 class Pupil:
-    """Gauss points over an annulus, as one of Optiland's distributions."""
+    """Gauss points over a disc, as one of Optiland's distributions."""
 
-    def __init__(self, rings: int = RINGS, spokes: int = SPOKES, hole: float = 0.0) -> None:
+    def __init__(self, rings: int = RINGS, spokes: int = SPOKES) -> None:
         nodes, weights = np.polynomial.legendre.leggauss(rings)
-        radii = np.sqrt(hole**2 + (1 - hole**2) * (nodes + 1) / 2)
+        radii = np.sqrt((nodes + 1) / 2)
         points = np.outer(radii, np.exp(2j * np.pi * (np.arange(spokes) + 0.5) / spokes)).ravel()
         self.x, self.y, self.shares = points.real, points.imag, np.repeat(weights / 2 / spokes, spokes)
 
@@ -29,6 +29,16 @@ class Pupil:
 def _landings(lens: Optic, field: float, microns: float, pupil: Pupil) -> np.ndarray:
     rays = lens.trace_generic(0 * pupil.x, field + 0 * pupil.x, pupil.x, pupil.y, microns)
     return np.column_stack([rays.x, rays.y])
+
+
+def _shares_of_power(lens: Optic, field: float, microns: float, pupil: Pupil) -> np.ndarray:
+    """Its aimed rays are even over the stop. Each stands for the area of incident light that its neighbours span."""
+    starts = []
+    for x, y in 1e-4 * np.eye(3, 2, -1):
+        lens.trace_generic(0 * pupil.x, field + 0 * pupil.x, pupil.x + x, pupil.y + y, microns)
+        starts.append(np.column_stack([lens.surfaces.x[0], lens.surfaces.y[0]]))
+    shares = pupil.shares * np.abs(np.linalg.det(np.stack(starts[1:], axis=1) - starts[0][:, None]))
+    return shares / shares.sum()
 
 
 def figures(work: dict[str, Any]) -> dict[str, list[float]]:
@@ -43,9 +53,10 @@ def figures(work: dict[str, Any]) -> dict[str, list[float]]:
     for degrees in work["degrees"]:
         field = (0, degrees / widest)
         landings = _landings(lens, field[1], microns, pupil)
-        found["spot_rms"].append(np.sqrt(pupil.shares @ ((landings - pupil.shares @ landings) ** 2).sum(1)))
+        shares = _shares_of_power(lens, field[1], microns, pupil)
+        found["spot_rms"].append(np.sqrt(shares @ ((landings - shares @ landings) ** 2).sum(1)))
         waves = Wavefront(lens, [field], [microns], distribution=pupil).get_data(field, microns).opd
-        found["wavefront_rms_chief"].append(np.sqrt(pupil.shares @ (waves - pupil.shares @ waves) ** 2))
+        found["wavefront_rms_chief"].append(np.sqrt(shares @ (waves - shares @ waves) ** 2))
         found["distortion"].append(100 * (height(degrees) / height(widest / 1e3) - 1) if degrees else 0.0)
     return found
 

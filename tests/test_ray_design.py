@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, rayve
 from ray_reference import Triplet
 
 import rayve_cli
@@ -174,7 +174,7 @@ def test_configurations_share_some_variables_and_own_others(optimized):
 def test_stages_go_from_rays_to_waves_and_resume(optimized):
     stages = [{"variables": "surfaces.1.d_next"}, {"losses": "strehl", "optimizer": {"type": "dls", "steps": 1}}]
     path = job(stages=stages, set={"surfaces.0.r": 2})
-    first, second = optimized(path)["stages"]
+    first, second = json.loads(rayve("optimize", path, "--json", "--no-plot", "-o", "out").stdout)["stages"]
     assert second["variables"]["surfaces.1.d_next"][0] == final(first, "surfaces.1.d_next")
     assert second["figures"]["strehl"][1] > 0.95
     resumed = optimized(path, "--resume", "--set", "stages.1.optimizer.steps=2")

@@ -20,8 +20,9 @@ from rayve_cli.spec.losses.spots import Spots
 CHIEF = 0  # among a field's rays
 RIM_RAYS = 8
 SLOPE_STEP = 1e-7  # for differences
-NEAR_AXIS = 1e-4  # the slope of the fields that show the scale of the image
-_NEAR_AXIS = NEAR_AXIS * np.array([[0, 0], [1, 0], [0, 1]])
+# The fields that show the scale of the image have this slope, or this share of the widest field's if that is less.
+NEAR_AXIS, NEAR_SHARE = 1e-4, 0.005
+_AXIS_AND_BESIDE = np.array([[0, 0], [1, 0], [0, 1]])
 LOST = 20  # times the beam's radius: where a lost ray is taken to land
 
 
@@ -32,6 +33,7 @@ class StopRule:
     places: np.ndarray  # [field, ray, 2]
     weights: np.ndarray  # [ray]: shares of the light
     lost: float  # mm
+    near_axis: float  # a slope
 
     @staticmethod
     def of(prescription: Prescription, chiefs: ChiefRays, fineness: int = 1) -> "StopRule":
@@ -57,10 +59,12 @@ class StopRule:
             weights = weights * np.exp(-2 * lens.source.apodization * abs(inside) ** 2)
         chief = opening.smallest.to_unit @ (prescription.stop_center - opening.smallest.center) @ [1, 1j]
         places = np.array([[chief, *one, *inside] for one in rims])
+        widest = float(np.linalg.norm(chiefs.fields.sources.to_origin[:, :2], axis=1).max())
         return StopRule(
             places=np.stack([places.real, places.imag], axis=-1),
             weights=np.append(np.zeros(1 + RIM_RAYS), weights / weights.sum()),
             lost=LOST * chiefs.beam_radius,
+            near_axis=min(NEAR_AXIS, NEAR_SHARE * widest or NEAR_AXIS),
         )
 
 
@@ -196,9 +200,13 @@ class FilledStop:
             lost_delay=self.rule.lost / wavelengths[0],
         )
 
+    @property
+    def _sources_near_axis(self) -> Sources:
+        return self._with_slopes(self.rule.near_axis * _AXIS_AND_BESIDE)
+
     @cached_property
     def _aimed_near_axis(self) -> AimedRays:
-        sources = self._with_slopes(_NEAR_AXIS)
+        sources = self._sources_near_axis
         return replace(
             self._aimed,
             sources=sources,
@@ -223,9 +231,9 @@ class FilledStop:
         It is NaN on the axis, from 90° on, and where there is no such ray.
         """
         aimed = (self._base or self)._aimed_near_axis
-        near = aimed.nearby(self.prescription, self._with_slopes(_NEAR_AXIS)) if self._base else aimed.table
+        near = aimed.nearby(self.prescription, self._sources_near_axis) if self._base else aimed.table
         beside, real = self._image_points(near), self._image_points(self.rays)
-        ideal = self.rays.slope[:, 0, CHIEF] @ (beside[1:] - beside[0]) / NEAR_AXIS
+        ideal = self.rays.slope[:, 0, CHIEF] @ (beside[1:] - beside[0]) / self.rule.near_axis
         square = (ideal**2).sum(1)
         is_ahead = (self._base or self)._chiefs.fields.sources.to_origin[:, 2] > NEAR_AXIS
         is_known = (square > 0) & is_ahead & self.rays.intact[:, 0, CHIEF] & near.intact.all()

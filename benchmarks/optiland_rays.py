@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from optiland.fileio import load_zemax_file
-from optiland.materials import Material
+from optiland.materials import IdealMaterial, Material
 from optiland.optic import Optic
 from optiland.wavefront import Wavefront
 from scipy import optimize
@@ -44,6 +44,8 @@ def _shares_of_power(lens: Optic, field: float, microns: float, pupil: Pupil) ->
 def figures(work: dict[str, Any]) -> dict[str, list[float]]:
     """For each field: the RMS spot, the RMS wavefront less its piston, and the distortion."""
     lens, microns, pupil = load_zemax_file(work["path"]), work["microns"], Pupil()
+    for number, index in enumerate(work["indices"], 1):  # its model glass is another than rayve's
+        lens.updater.set_material(IdealMaterial(index), number)
     lens.ray_tracer.set_aiming("iterative", tol=1e-10)
     widest, found = lens.fields.max_field, {"spot_rms": [], "wavefront_rms_chief": [], "distortion": []}
 

@@ -9,6 +9,7 @@ from against_peers import peers_python
 from measure import ROOT, lens_file, python, rayve, row
 
 import rayve_cli
+from rayve_cli.optics.materials import index
 from rayve_cli.spec.lens import as_data
 from rayve_cli.studies.export.zemax import zemax_text
 
@@ -46,7 +47,9 @@ def ray_figures() -> None:
         lens = rayve_cli.load_lens(path := _unclipped(source, degrees))
         Path("lens.zmx").write_text(zemax_text(lens)[0])
         ours = json.loads(rayve("analyze", path, "--json", "--no-save").output)
-        theirs = _optiland("figures", {"path": "lens.zmx", "microns": lens.source.wavelengths[0], "degrees": degrees})
+        (microns,) = lens.source.wavelengths
+        indices = [index(medium, microns) for medium in lens.media[1:]]
+        theirs = _optiland("figures", {"path": "lens.zmx", "microns": microns, "degrees": degrees, "indices": indices})
         for name, values in theirs.items():
             apart = np.abs(np.ravel(ours[name]) - values) / np.maximum(np.abs(values), 1e-30)
             row(f"{source.name}: {name} from Optiland's, at the worst field", 100 * apart.max(), "%", most=1)

@@ -13,6 +13,7 @@ import cliffs
 import designs
 import gpu_work
 import high_aperture_peer
+import large_masks
 import public_files
 import ray_design
 import real_lenses
@@ -22,7 +23,7 @@ import written_files
 from measure import missed
 
 GROUPS = {
-    "speed": speed.ALL,
+    "speed": speed.ALL + large_masks.ALL,
     "peers": against_peers.ALL + high_aperture_peer.ALL + written_files.ALL,
     "real": real_lenses.ALL + cliffs.ALL,
     "rays": ray_design.ALL,

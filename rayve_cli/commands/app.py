@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from rayve_cli.commands import analyze, convert, examples, info, optimize, simulate, sweep, validate
+from rayve_cli.commands import analyze, convert, examples, info, masks, optimize, simulate, sweep, validate
 from rayve_cli.errors import InputError, RunError
 
 COLLECT_EVERY = 10_000  # new objects; at Python's 700, collections take a twentieth of a short run
@@ -26,6 +26,7 @@ for command in (
     validate.validate,
     optimize.optimize,
     sweep.sweep,
+    masks.masks,
     convert.convert,
     examples.examples,
     info.info,

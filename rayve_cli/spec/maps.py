@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
@@ -15,7 +15,7 @@ from rayve_cli.spec.map_images import read_image
 from rayve_cli.spec.map_tables import read_table
 from rayve_cli.spec.model import either
 from rayve_cli.spec.text import check_file
-from rayve_cli.spec.units import Size
+from rayve_cli.spec.units import Lower, Size
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +164,11 @@ _READERS = {
 }
 
 
+def upright(file: DataFile, first_row: str) -> np.ndarray:
+    """With row 0 at the least y."""
+    return file.values[::-1] if first_row == "top" else file.values
+
+
 def sides_of(size: float | tuple[float, float]) -> tuple[float, float]:
     """Width and height."""
     return size if isinstance(size, tuple) else (size, size)
@@ -172,5 +177,6 @@ def sides_of(size: float | tuple[float, float]) -> tuple[float, float]:
 Extent: Any = either(
     {"square": Size, "sides": tuple[Size, Size]}, lambda size: "sides" if isinstance(size, list | tuple) else "square"
 )
+FirstRow = Annotated[Literal["bottom", "top"], Lower]
 MapFile: Any = data_file(read_map)
 ComplexMapFile: Any = data_file(lambda path, part: read_map(path, part, complex_ok=True))

@@ -7,7 +7,7 @@ from pydantic import WithJsonSchema, model_validator
 
 from rayve_cli.spec.losses.base import Evaluate, PsfLoss, Spot, normalized
 from rayve_cli.spec.losses.observed import Observed, Setting
-from rayve_cli.spec.maps import MapFile
+from rayve_cli.spec.maps import FirstRow, MapFile, upright
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.units import Lower
 
@@ -31,6 +31,8 @@ class Match(PsfLoss):
     component: Component = "psf"
     file: MapFile | None = None
     """The target, [y, x], with the sensor's pixels."""
+    first_row: FirstRow = "bottom"
+    """Where its row 0 lies. In a picture it is the `top`."""
     start: Component | None = None
     """In place of `file`: this component of the starting lens."""
     normalize: Annotated[Literal["peak", "rms", "none"], Lower] = "peak"
@@ -52,7 +54,7 @@ class Match(PsfLoss):
 
     def of_one(self, spot: Spot) -> float:
         image = _image(spot.seen, self.component)
-        target = self.file.values if self.file else _image(spot.start, str(self.start))
+        target = upright(self.file, self.first_row) if self.file else _image(spot.start, str(self.start))
         ours, back = normalized(image, self.normalize)
         miss = ours - normalized(target, self.normalize)[0]
         of_image = spot.weight * back(2 * miss / miss.size)

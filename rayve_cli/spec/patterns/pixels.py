@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from rayve_cli import limits
 from rayve_cli.spec.formula import Formula
-from rayve_cli.spec.maps import Extent, MapFile, sides_of
+from rayve_cli.spec.maps import Extent, FirstRow, MapFile, sides_of, upright
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.patterns.base import Detail, Pattern, Screen
 from rayve_cli.spec.units import Lower, Quantity, Whole, between
@@ -23,6 +23,8 @@ class Pixels(Pattern):
 
     model: Annotated[Literal["pixels"], Lower]
     file: MapFile | None = None
+    first_row: FirstRow = "bottom"
+    """Where the file's row 0 lies. In a picture it is the `top`."""
     shape: tuple[Side, Side] | None = None
     """[rows, columns] of a flat map, in place of `file`: a start for `optimize`."""
     size: Extent
@@ -43,7 +45,9 @@ class Pixels(Pattern):
 
     @property
     def values(self) -> np.ndarray:
-        return self.offset + self.scale * (self.file.values if self.file else np.zeros(self.shape or ()))
+        return self.offset + self.scale * (
+            upright(self.file, self.first_row) if self.file else np.zeros(self.shape or ())
+        )
 
     @property
     def samples(self) -> tuple[int, ...]:

@@ -96,6 +96,8 @@ class Space:
                 if isinstance(value, Pixels):
                     pins |= {(*key, "scale"): 1.0, (*key, "offset"): 0.0, (*key, "shape"): None}
                     pins[*key, "file"] = DataFile("map.npy", {"values": value.values})
+                    if value.first_row == "top":
+                        pins[*key, "first_row"] = "bottom"
                     if value.interpolation == "auto":
                         stepped = entry.levels or structure.is_stepped(lens, int(key[1]), str(key[2]))
                         pins[*key, "interpolation"] = "steps" if stepped else "smooth"

@@ -78,7 +78,8 @@ class Triplet:
         along = (aside * directions).sum(1)
         delays = (paths - along) / MM
         if np.isfinite(pupil):
-            delays -= np.sqrt(pupil**2 - (aside**2).sum(1) + along**2) / MM
+            back = along + np.sqrt(pupil**2 - (aside**2).sum(1) + along**2)
+            delays, directions = (paths - back) / MM, (back[:, None] * directions - aside) / pupil
         basis = np.column_stack([np.ones(len(paths)), directions[:, :2]])
         left = delays - basis @ np.linalg.lstsq(basis * shares[:, None] ** 0.5, delays * shares**0.5, rcond=None)[0]
         return np.sqrt(shares @ (apart**2).sum(1)), np.sqrt(shares @ left**2)

@@ -54,6 +54,36 @@ def test_thin_lens_with_its_stop_falls_off_as_cos4(analyzed):
     assert found["distortion"] == pytest.approx(0, abs=1e-6)
 
 
+def test_telescope_has_the_figures_of_its_plane_waves(analyzed):
+    galilean = Triplet([(1 / 51.68, 1.5168, 3), (0, 1, 72), (0, 1.5168, 1.5), (1 / 12.92, 1, 10)], 0, 5, 1)
+    found = analyzed(galilean.data() | {"coating": "ideal", "sensor": {"afocal": True}})
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    targets = np.outer(5 * np.sqrt((nodes + 1) / 2), np.exp(2j * np.pi * np.arange(16) / 16)).ravel()
+    hits, directions, paths = galilean.launched(galilean.aimed(np.column_stack([targets.real, targets.imag]), 1)[0], 1)
+    center, chief = galilean.chief(1)
+    to_plane = (center - chief * galilean.pupil() - hits[-1]) @ chief / (directions @ chief)
+    basis = np.column_stack([np.ones(len(paths)), (hits[-1] + to_plane[:, None] * directions)[:, :2]])
+    root = np.repeat(weights / 32, 16) ** 0.5
+    square = np.linalg.lstsq(basis * root[:, None], (paths[:, 0] + to_plane) / 0.55e-3 * root, rcond=None)[1]
+    assert found["wavefront_rms"].item() == pytest.approx(np.sqrt(square.item()), rel=3e-3)
+    assert found["chief_ray_angle"].item() == pytest.approx(galilean.chief_ray_angle(), abs=1e-6)
+
+    def solid_angle(degrees):
+        """Of the image, for a unit of the scene's."""
+        low, high = (np.arcsin(galilean.chief(degrees + step)[1][1]) for step in (-1e-3, 1e-3))
+        return (high - low) * galilean.chief(degrees)[1][1] / np.sin(np.radians(degrees))
+
+    assert found["relative_illumination"].item() == pytest.approx(solid_angle(0.01) / solid_angle(1), rel=1e-3)
+
+
+def test_illumination_of_a_near_scene_is_the_solid_angle_of_the_stop(analyzed):
+    light = {"distance": 100, "angles": [[0, 0], [30, 45]]}
+    found = analyzed({"surfaces": [THIN | {"r": 15, "d_next": 100}], "source": light})
+    height = 100 * np.tan(np.radians([0, 30]))
+    foote = 1 - (100**2 + height**2 - 15**2) / np.sqrt((100**2 + height**2 + 15**2) ** 2 - (2 * 15 * height) ** 2)
+    assert found["relative_illumination"] == pytest.approx(foote / foote[0], rel=2e-3)
+
+
 def test_diffractive_lens_has_a_focus_in_inverse_proportion_to_wavelength(analyzed):
     phase = {"model": "radial", "coefficients": [-np.pi / (0.5e-3 * 100)], "profile": "ideal", "wvln0": 0.5}
     found = analyzed(

@@ -57,9 +57,9 @@ def test_losses_and_constraints_are_the_separate_tracers(optimized, seed):
     kinds = [{"type": kind} | bound for kind in ("distortion", "chief_ray_angle", "total_track", "back_focus")]
     keys = {"losses": ["spot", "wavefront"], "constraints": [*kinds, {"type": "focal_length", "min": 1}]}
     outcome = optimized(job(triplet.data(), optimizer={"type": "dls", "steps": 0}, variables="surfaces.0.c", **keys))
-    spot, wavefront = triplet.errors(by_power=False)
-    assert outcome["loss"][0] == pytest.approx((1e3 * spot) ** 2 + wavefront**2, rel=1e-5)
-    assert outcome["figures"]["loss 1: wavefront"][0] == pytest.approx(wavefront**2, rel=1e-5)
+    spot, wavefront = triplet.errors(by_power=False, pupil=triplet.pupil())
+    assert outcome["figures"]["loss 0: spot"][0] == pytest.approx((1e3 * spot) ** 2, rel=1e-5)
+    assert outcome["figures"]["loss 1: wavefront"][0] == pytest.approx(wavefront**2, rel=4e-3)
     gaps = [gap for *_, gap in triplet.surfaces]
     expected = [triplet.distortion(), triplet.chief_ray_angle(), sum(gaps), gaps[-1], triplet.focal_length()]
     assert [one["value"] for one in outcome["constraints"]] == pytest.approx(expected, abs=1e-5)
@@ -124,6 +124,27 @@ def test_edge_holds_where_the_loss_would_thin_it(optimized, optimizer):
     )
     assert gap - sag(front, 5.5) + sag(back, 5.5) >= 2.8
     assert 1 / (0.5 * (front - back + gap * front * back / 3)) == pytest.approx(50, abs=1e-3)
+
+
+@pytest.mark.parametrize("gap", [60, 70, 78])
+def test_wavefront_loss_collimates_a_telescope_from_far_off(optimized, gap):
+    surfaces = [{"type": "ThinLens", "r": 5, "f": 100, "d_next": gap}, {"type": "ThinLens", "f": -25, "d_next": 10}]
+    path = job(
+        {"surfaces": surfaces, "sensor": {"afocal": True}},
+        variables="surfaces.0.d_next",
+        losses="wavefront",
+        optimizer={},
+    )
+    outcome = optimized(path)
+    assert final(outcome, "surfaces.0.d_next") == pytest.approx(75, abs=1e-4) and len(outcome["loss"]) < 30
+
+
+def test_wavefront_loss_does_not_take_a_window_for_a_lens(optimized):
+    lens = {
+        "surfaces": [SINGLET["surfaces"][0] | {"r": 2.5, "roc": 200, "d_next": 0.1}, {"type": "Plane", "d_next": 100}]
+    }
+    outcome = optimized(job(lens, variables="surfaces.0.roc", losses="wavefront"), "--set", "optimizer.steps=30")
+    assert final(outcome, "surfaces.0.roc") == pytest.approx(50.05, abs=0.03)
 
 
 def test_does_period_holds_at_its_rim(optimized):

@@ -71,6 +71,11 @@ def test_refocusing_makes_up_for_a_focal_length(swept):
     assert one["refocus"] == pytest.approx([-0.2, 0.3], abs=1e-6) and np.abs(one["change"]).max() < 1e-3
 
 
+def test_refocusing_undoes_the_last_gap(swept):
+    out = swept("--vary", "surfaces.0.d_next+=-0.2,0.3", "--sensitivity", "--refocus", "--json")
+    assert json.loads(out)["sensitivities"][0]["refocus"] == pytest.approx([0.2, -0.3], abs=1e-6)
+
+
 def test_flat_curve_has_no_best_value(swept):
     varied = ["--vary", "surfaces.0.d_next=19.8:20.2:5"]
     assert "best" in swept(*varied).lower()

@@ -101,7 +101,9 @@ def _print(summary: dict) -> None:
 
 def _print_ranking(summary: dict) -> None:
     metric, ranking, refocuses = summary["metric"], summary["sensitivities"], "refocus" in summary
-    print(f"The nominal lens's worst {metric} is {number(summary['nominal'])}. Each path alone changes it by at most:")
+    print(
+        f"The nominal lens's worst {metric} is {number(summary['nominal'])}. Each path alone, where it does most harm:"
+    )
     rows = [
         [one["path"], *(number(value, "+.3g") for end in (0, 1) for value in (one["by"][end], one["change"][end]))]
         + [number(max(map(abs, one["refocus"])), ".4f")] * refocuses

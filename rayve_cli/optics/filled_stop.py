@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rayve_cli.optics import first_order
 from rayve_cli.optics.aimed_rays import AimedRays, RayTable, first_guess, on_stop
 from rayve_cli.optics.chief_rays import ChiefRays, field_sources, find_chief_rays
 from rayve_cli.optics.far_field import MILLIRADIAN_LENS, focal_length_of
@@ -15,7 +16,7 @@ from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.sources import Sources
 from rayve_cli.optics.wavefront import Leaving, Wavefront, way_to_focus
-from rayve_cli.spec.losses.spots import Spots
+from rayve_cli.spec.losses.spots import Delays, Spots
 
 CHIEF = 0  # among a field's rays
 RIM_RAYS = 8
@@ -185,19 +186,32 @@ class FilledStop:
 
     @cached_property
     def spots(self) -> Spots:
-        centers, leaving, across = self.landings[:, :1, CHIEF], self.leaving, self.windows[:, None, :2].swapaxes(2, 3)
-        focal_length, wavelengths = focal_length_of(self.prescription.lens), np.array(self._source.wavelengths) * 1e-3
+        focal_length = focal_length_of(self.prescription.lens)
         per_mm = 1e3 * (MILLIRADIAN_LENS / focal_length if focal_length else 1)
-        paths = leaving.path_to(centers)
         return Spots(
-            landing=(self.landings - centers[:, :, None]) @ across * per_mm,
-            delay=(paths - paths[..., CHIEF, None]) / wavelengths[:, None],
-            tilt=leaving.direction @ across * (leaving.index / wavelengths[:, None])[..., None],
+            landing=(self.landings - self.landings[:, :1, CHIEF, None]) @ self._across * per_mm,
             weights=self.rule.weights,
             is_lost=~self.rays.intact,
             spectrum=self._source.spectrum,
             lost_landing=self.rule.lost * 1e3,
-            lost_delay=self.rule.lost / wavelengths[0],
+        )
+
+    @property
+    def _across(self) -> np.ndarray:
+        return self.windows[:, None, :2].swapaxes(2, 3)
+
+    @cached_property
+    def delays(self) -> Delays:
+        centers, wavelengths = self.landings[:, :1, CHIEF], np.array(self._source.wavelengths)[:, None] * 1e-3
+        chiefs = (self._base or self)._chiefs.fields
+        if self._base:
+            chiefs = first_order.about(self.prescription, self._source.wavelengths[0], chiefs.sources, chiefs.launch)
+        radii = chiefs.pupil_distance(self.prescription.lens.stop, centers[:, 0])
+        paths, inwards = self.leaving.on_sphere(centers, radii[:, None, None])
+        return Delays(
+            waves=(paths - paths[..., CHIEF, None]) / wavelengths,
+            tilt=inwards @ self._across * (self.leaving.index / wavelengths)[..., None],
+            of_lost=self.rule.lost / wavelengths.min(),
         )
 
     @property
@@ -241,8 +255,10 @@ class FilledStop:
 
     @cached_property
     def chief_ray_angles(self) -> np.ndarray:
-        """[field]: to the sensor's normal, in degrees. NaN where there is no chief ray."""
+        """[field]: to the sensor's normal, in degrees; behind an afocal lens, to its axis. NaN without a chief ray."""
         along = np.einsum("fac,fc->fa", self.windows, unit(self.leaving.direction[:, 0, CHIEF]))
+        if focal_length_of(self.prescription.lens):
+            along = np.column_stack([self._image_points(self.rays), np.ones(len(along))])
         degrees = np.degrees(np.arctan2(np.hypot(along[:, 0], along[:, 1]), np.abs(along[:, 2])))
         return np.where(self.rays.intact[:, 0, CHIEF], degrees, np.nan)
 

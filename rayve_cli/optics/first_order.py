@@ -95,6 +95,10 @@ class FirstOrder:
         onward, last = self.between(surface, IMAGE_SPACE), self.matrices[:, IMAGE_SPACE]
         return image_distance(onward[..., MOMENTUM], self.growth[each, surface], last[..., SHIFT], self.image_index)
 
+    def pupil_distance(self, stop: int, centers: np.ndarray) -> np.ndarray:
+        """Along the base ray, from the stop's image to some points [source, 3]."""
+        return np.asarray(((centers - self.point) * self.direction).sum(1) - self.image_distance(stop))
+
     def image_growth(self, distance: np.ndarray) -> np.ndarray:
         """[2, 2]: `growth` on the plane across the base ray, at a distance from its last hit."""
         last = self.matrices[:, IMAGE_SPACE]

@@ -17,14 +17,21 @@ class Leaving:
     path: np.ndarray  # optical, from the source
     index: float | np.ndarray
 
-    def path_to(self, center: np.ndarray, radius: float = np.inf) -> np.ndarray:
-        """By way of the sphere about `center` [..., 3] that has that radius. Below 0, it lies beyond the centre."""
-        towards = center[..., None, :] - self.point
-        along = (towards * self.direction).sum(-1)
-        if np.isfinite(radius):
-            aside = ((towards - along[..., None] * self.direction) ** 2).sum(-1)
-            along = along + aside / (radius + np.sign(radius) * np.sqrt(np.maximum(radius**2 - aside, 0)))
-        return np.asarray(self.path + self.index * along)
+    def path_to(self, center: np.ndarray) -> np.ndarray:
+        """To where each ray passes `center` [..., 3]. Only near a focus is that its wavefront."""
+        return np.asarray(self.path + self.index * ((center[..., None, :] - self.point) * self.direction).sum(-1))
+
+    def on_sphere(self, center: np.ndarray, radius: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The path to `center` by way of the sphere about it, and the direction of that last stretch.
+
+        With a radius below 0, the sphere lies beyond its centre.
+        """
+        radius, towards = np.where(radius == 0, 1e-12, radius), center[..., None, :] - self.point
+        aside = towards - (towards * self.direction).sum(-1, keepdims=True) * self.direction
+        square = (aside**2).sum(-1)
+        along = np.sign(radius) * np.sqrt(np.maximum(radius**2 - square, 0))
+        inwards = (aside + along[..., None] * self.direction) / radius[..., None]
+        return self.path_to(center) + self.index * square / (radius + along), inwards
 
 
 @dataclass(frozen=True)

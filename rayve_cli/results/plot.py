@@ -76,7 +76,7 @@ def _draw_stack(panel: Any, result: Result, stack: FocusStack, fields: list[int]
                 shifts, stack.strehl[field, wave, order], color=color, label=f"{result.wavelengths[wave] * 1e3:g} nm"
             )
         curve.set(title="Strehl ratio", xlabel="defocus (µm)", ylim=(0, None))
-        curve.legend()
+        curve.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _draw_curves(energy: Any, mtf: Any, result: Result, lines: list[tuple[str, str, int, int | None]]) -> None:

@@ -41,7 +41,9 @@ class JobPart:
 
     @property
     def optimizer(self) -> Optimizer:
-        return self.own.optimizer or self.job.optimizer
+        given = self.own.optimizer or self.job.optimizer
+        is_for_rays = self.traces and not self.diffracts and "type" not in given.model_fields_set
+        return given.model_copy(update={"type": "dls"}) if is_for_rays else given
 
     @property
     def diffracts(self) -> bool:

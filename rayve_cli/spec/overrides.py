@@ -73,6 +73,8 @@ def put(data: Any, key: Key, value: Any, defaults: Any = None) -> None:
             data[part] = _as_list(given, key[depth])
         elif data[part] is None:
             data[part] = {}
+        elif part == "optimizer" and isinstance(data[part], str):
+            data[part] = {"type": data[part]}
         data = data[part]
 
 

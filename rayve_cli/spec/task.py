@@ -19,6 +19,7 @@ from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.units import Text
 
 RADII_OF_CURVATURE = ("roc", "roc_x")
+ALL_CONFIGURATIONS = "configurations=all"  # a job's key, though a lens has one of that name
 
 
 class Task(Model):
@@ -49,7 +50,7 @@ def read_task(path: Path, model: type[T], settings: Sequence[str], extra: dict[s
     if "surfaces" in data:
         raise InputError(f"{path}: this is a lens file; a job file names one with `lens:` (see rayve examples)")
     blocks = {*Lens.model_fields, *Preamble.model_fields} - {"info"} - data.keys()
-    own = [one for one in settings if re.split(r"[.=]", one.strip())[0] not in blocks]
+    own = [one for one in settings if re.split(r"[.=]", one.strip())[0] not in blocks or one == ALL_CONFIGURATIONS]
     overrides.apply(data, own, origin)
     task = validate(model, data | extra, origin)
     task._origin = origin
@@ -73,6 +74,8 @@ def value_at(lens: Lens, key: Key) -> Any:
             raise ValueError(f"{where} has no key {part}. {suggest(str(part), type(value).model_fields)}")
         elif isinstance(value, tuple) and isinstance(part, int) and part < len(value):
             value = value[part]
+        elif part == "*":
+            raise ValueError("a path has no wildcards; list each one")
         else:
             size = f"has {len(value)} entries, counted from 0" if isinstance(value, tuple) else f"has no {part}"
             raise ValueError(f"{where} {'is not given' if value is None else size}")

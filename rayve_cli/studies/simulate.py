@@ -26,6 +26,8 @@ from rayve_cli.studies.polychromatic import Blend
 from rayve_cli.studies.remarks import Remarks, error_warnings, largest_cause
 from rayve_cli.studies.sensor_units import SensorUnits
 
+THROUGH_FOCUS = "through focus"
+
 
 def run(lens: Lens, progress: Progress = unseen) -> Result:
     if lens.needs_scene and backend.scene_needs_cpu():
@@ -62,10 +64,11 @@ def finish(setup: Setup, progress: Progress = unseen) -> Result:
 
 def _fill_in_stack(stack: FocusStack, setup: Setup, camera: Camera, progress: Progress) -> list[str]:
     """Gives its warnings."""
+    progress(0, stage=THROUGH_FOCUS)
     errors, plane = [], _empty_result(setup, camera, with_stack=False)
     for number, moved in enumerate(engine.through_focus(setup, stack.defocus.tolist(), camera.grid)):
-        progress(number / len(stack.defocus), stage="through focus")
         for psf, solved in enumerate(engine.solve(moved, camera.grid)):
+            progress((number + (psf + 1) / len(moved.psfs)) / len(stack.defocus), stage=THROUGH_FOCUS)
             _fill_in(plane, moved, camera, psf, solved)
             errors.append((solved.stated_error, largest_cause(solved)))
         stack.psf[:, :, number], stack.center[:, :, number] = plane.psf, moved.centers

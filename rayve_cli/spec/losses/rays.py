@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from rayve_cli.spec.losses.base import Indices, RayLoss
-from rayve_cli.spec.losses.spots import SeenByRays, Spots
+from rayve_cli.spec.losses.spots import SeenByRays
 from rayve_cli.spec.units import Lower
 
 _FLOOR = 1e-300  # of a sum of weights, where every ray is lost
@@ -24,17 +24,17 @@ class MeanSquare(RayLoss):
     traces: ClassVar[bool] = True
 
     @abstractmethod
-    def errors(self, spots: Spots, shares: np.ndarray) -> tuple[np.ndarray, float]:
+    def errors(self, lens: SeenByRays, shares: np.ndarray) -> tuple[np.ndarray, float]:
         """Each ray's, [field, wavelength, ray, part]; and that of a lost ray. `shares` are those that count."""
 
     def residuals(self, lens: SeenByRays) -> np.ndarray:
         spots = lens.spots
-        fields, colors = np.zeros(len(spots.delay)), np.zeros(len(spots.spectrum))
+        fields, colors = np.zeros(len(spots.landing)), np.zeros(len(spots.spectrum))
         fields[list(self.angles or range(len(fields)))] = 1
         colors[list(self.wavelengths or range(len(colors)))] = 1
         colors *= spots.spectrum if colors @ spots.spectrum else 1
         shares = np.multiply.outer(np.outer(fields / fields.sum(), colors / colors.sum()), spots.weights)
-        errors, of_lost = self.errors(spots, shares * ~spots.is_lost)
+        errors, of_lost = self.errors(lens, shares * ~spots.is_lost)
         errors = np.where(spots.is_lost[..., None], of_lost, errors)
         return np.asarray((errors * np.sqrt(shares)[..., None])[shares > 0].ravel())
 
@@ -49,7 +49,8 @@ class SpotSize(MeanSquare):
 
     type: Annotated[Literal["spot"], Lower]
 
-    def errors(self, spots: Spots, shares: np.ndarray) -> tuple[np.ndarray, float]:
+    def errors(self, lens: SeenByRays, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        spots = lens.spots
         center = _mean(spots.landing, shares, (1, 2)) if self.about == "centroid" else 0
         return spots.landing - center, spots.lost_landing
 
@@ -59,10 +60,10 @@ class WavefrontError(MeanSquare):
 
     type: Annotated[Literal["wavefront"], Lower]
 
-    def errors(self, spots: Spots, shares: np.ndarray) -> tuple[np.ndarray, float]:
-        delay, tilt = (part - _mean(part, shares, (2,)) for part in (spots.delay[..., None], spots.tilt))
+    def errors(self, lens: SeenByRays, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        delay, tilt = (part - _mean(part, shares, (2,)) for part in (lens.delays.waves[..., None], lens.delays.tilt))
         if self.about == "centroid":
             weighted = tilt * shares[..., None]
             normal, right = (np.einsum("fwra,fwrb->fab", weighted, part) for part in (tilt, delay))
             delay = delay - tilt @ (np.linalg.pinv(normal) @ right)[:, None]
-        return delay, spots.lost_delay
+        return delay, lens.delays.of_lost

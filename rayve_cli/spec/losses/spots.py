@@ -11,14 +11,19 @@ class Spots:
     """The rays that fill the stop, [field, wavelength, ray, …], about the first wavelength's chief ray."""
 
     landing: np.ndarray  # [2], in µm; on an afocal sensor in µrad
-    delay: np.ndarray  # in waves, to that chief ray's landing
-    tilt: np.ndarray  # [2]: how the delay changes as that point moves
     is_lost: np.ndarray  # it misses a surface, or is totally reflected
     weights: np.ndarray  # [ray]
     spectrum: np.ndarray  # [wavelength]
-    # What a lost ray counts as:
-    lost_landing: float
-    lost_delay: float
+    lost_landing: float  # what a lost ray counts as
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delays:
+    """Of the same rays, on the sphere through the exit pupil about that chief ray's landing."""
+
+    waves: np.ndarray
+    tilt: np.ndarray  # [2]: how they change as that point moves
+    of_lost: float  # what a lost ray counts as
 
 
 class SeenByRays(Protocol):
@@ -30,3 +35,6 @@ class SeenByRays(Protocol):
 
     @property
     def spots(self) -> Spots: ...
+
+    @property
+    def delays(self) -> Delays: ...

@@ -12,7 +12,6 @@ from rayve_cli.results.ray_result import Quantities
 from rayve_cli.studies.analyze.bench import Focused
 
 BAND_POINTS = 31
-NEIGHBOUR = 1e-6  # of the beam's radius
 PARALLEL = 1e-12  # a slope for a unit of height, below which rays have no focus
 
 
@@ -48,15 +47,22 @@ def focal_shift(lens: Focused) -> tuple[np.ndarray, np.ndarray]:
 
 
 def irradiance(lens: Focused, field: int, beam: LitBeam | None) -> float:
-    """From an even, Lambertian scene, but for a factor: the transmission, summed over the image's directions."""
+    """From an even, Lambertian scene, but for a factor: the beam's power, times the solid angle for a unit of image."""
     if beam is None:
         return 0.0
-    step = NEIGHBOUR * lens.analysis.chiefs.beam_radius
-    launch = beam.launch + step * np.array([[0, 0], [1, 0], [0, 1]])[:, None]
-    rays = lens.traced(lens.wavelengths[0], launch, [field] * 3)
-    here, *moved = rays.leaving(1).direction @ lens.axes[field, :2].T
-    growth = np.linalg.det(np.stack(moved, axis=1) - here[:, None]) / step**2
-    return float((beam.area * beam.transmission * np.abs(growth)) @ rays.intact.all(0))
+    chiefs = lens.chiefs[0]
+    on_stop, last = chiefs.matrices[field, lens.prescription.lens.stop, HIT], chiefs.matrices[field, IMAGE_SPACE]
+    distance = (lens.centers[field, 0] - chiefs.point[field]) @ chiefs.direction[field]
+    on_sensor = last[HIT] + last[MOMENTUM] * distance / chiefs.image_index
+    # For a unit of solid angle, of the rays that keep their place on the stop:
+    across_ray = abs(np.linalg.det(np.vstack([on_stop, on_sensor])) / (np.linalg.det(on_stop[:, SHIFT]) or np.nan))
+    image_area = across_ray / abs(chiefs.direction[field] @ lens.axes[field, 2])
+    power = beam.area * beam.transmission
+    if vergence := lens.sources.vergence[field]:  # each ray sees the flat scene at a slant of its own
+        cosines = lens.sources[[field]].rays(beam.launch[None])[1][0] @ lens.sources.frame.z
+        slant = 1 + (beam.launch**2).sum(1) * vergence**2
+        power = power * slant**-1.5 * cosines / lens.sources.to_origin[field, 2]
+    return float(power.sum() / (image_area or np.nan))
 
 
 def field_figures(lens: Focused, beams: list[LitBeam | None], on_axis: float) -> Quantities:

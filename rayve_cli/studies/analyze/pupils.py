@@ -26,7 +26,7 @@ class _Errors:
 
     landing: np.ndarray  # [2], from where its own chief ray lands
     lead: np.ndarray  # in waves, over the chief ray's, on the sphere through the exit pupil
-    tilt: np.ndarray  # [2]: their directions along the sensor
+    tilt: np.ndarray  # [2]: from there to the sphere's centre, along the sensor
     place: np.ndarray  # [2], on the stop, in its radii
     passes: np.ndarray
 
@@ -36,14 +36,14 @@ def _errors(lens: Focused, field: int, wavelength: int, launch: np.ndarray) -> _
     rays = lens.traced(microns, np.vstack([chiefs.launch[field], launch])[None], [field])
     rays = RayTable(rays.numbers[0], rays.intact[0])
     center, across, stop = lens.centers[field, wavelength], lens.axes[field, :2].T, prescription.lens.stop
-    to_pupil = chiefs.image_distance(stop)[field]
-    radius = float((center - chiefs.point[field]) @ chiefs.direction[field] - to_pupil)
+    radius = chiefs.pupil_distance(stop, lens.centers[:, wavelength])[field]
     leaving, rim = rays.leaving(lens.index(microns)), prescription.openings[stop].smallest
-    paths = np.where(rays.intact, leaving.path_to(center, radius or np.inf), np.nan)
+    paths, inwards = leaving.on_sphere(center, radius)
+    paths = np.where(rays.intact, paths, np.nan)
     return _Errors(
         landing=(lens.landings(rays)[1:] - center) @ across * lens.per_mm,
         lead=(paths[CHIEF] - paths[1:]) / (microns * 1e-3),
-        tilt=leaving.direction[1:] @ across,
+        tilt=inwards[1:] @ across,
         place=(rays.hits[1:, stop] - rim.center) @ rim.to_unit.T / (np.sqrt(2) if rim.is_rectangle else 1),
         passes=lens.passes(rays)[1:],
     )

@@ -48,7 +48,7 @@ def calibrated_by_rays(space: Space, units: np.ndarray | None) -> Space:
     weights = base.rule.weights * base.rays.intact
 
     def moved(lens: Lens) -> float:
-        change = FilledStop(start.prescription_of(lens), base.rule, base).spots.delay - base.spots.delay
+        change = FilledStop(start.prescription_of(lens), base.rule, base).delays.waves - base.delays.waves
         change -= (change * weights).sum(2, keepdims=True) / (weights.sum(2, keepdims=True) + 1e-300)
         return float(2 * np.pi * np.sqrt((change**2 * weights).sum() / (weights.sum() or 1)))
 

@@ -143,5 +143,7 @@ def _same_light(before: Evaluated, after: Evaluated) -> bool:
 
 def _where(constraint: Constraint) -> str:
     if constraint.surfaces:
-        return f" at surface {constraint.surfaces[0]}; a gap goes by the surface before it"
+        return (
+            f" at surface {constraint.surfaces[0]}. A gap goes by the surface before it, and the last is the back_focus"
+        )
     return "; it needs a field off the axis" if constraint.type in OF_FIELDS else ""

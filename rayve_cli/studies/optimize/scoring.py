@@ -148,7 +148,7 @@ def _simulate(
     lens, untrained = lenses[number], None
     camera, seen, solved = _afresh(lens, progress)
     terms = Losses(part, lenses, number, camera, start.seen if start else seen).terms(seen, seen.zeros())
-    figures = _psf_figures(part, camera, seen)
+    figures = _psf_figures(part, camera, seen, lens.source.spectrum)
     if angles := part.job.report_angles:
         other = lens.changed({("source", "angles"): [list(pair) for pair in angles]})
         elsewhere, untrained, _ = _afresh(other, progress)
@@ -166,14 +166,15 @@ def _simulate(
     return Simulated(camera, seen, untrained), terms, figures
 
 
-def _psf_figures(part: JobPart, camera: Camera, seen: Observed) -> dict[str, float]:
+def _psf_figures(part: JobPart, camera: Camera, seen: Observed, spectrum: np.ndarray) -> dict[str, float]:
     each, pitch = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:]), camera.grid.x.pitch * camera.units.per_mm
     peaks = [true_peak(one, intensity(one), camera.chirp).value for one in each]
-    figures = {
-        "strehl": np.mean(peaks / seen.ideal_peak.ravel()),
-        "window_fraction": np.mean(seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole),
-        "throughput": seen.throughput.mean(),
+    of_each = {
+        "strehl": np.reshape(peaks, seen.ideal_peak.shape) / seen.ideal_peak,
+        "window_fraction": seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole,
+        "throughput": seen.throughput,
     }
+    figures = {name: np.mean(values @ spectrum) for name, values in of_each.items()}
     powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
     for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:
         figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()

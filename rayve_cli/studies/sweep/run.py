@@ -69,7 +69,7 @@ def run_study(
 
     with closing(store.stream):
         summary.write_csv(output.with_suffix(".csv"), points, store)
-        figures = summary.summarize(study, points, store, limits)
+        figures = summary.summarize(study, lens, points, store, limits)
         if plots and study.sensitivity:
             from rayve_cli.results.plot_sweep import draw_sensitivities
 

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.results.metrics import HIGHER_IS_BETTER
+from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.study import Points
+from rayve_cli.spec.task import with_values
 from rayve_cli.studies.sweep.store import Store
 
 
@@ -20,17 +23,20 @@ class Sensitivity:
     harm: float  # the worse of the two changes, above 0 if it is for the worse; NaN if either is unknown
 
 
-def sensor_places(store: Store) -> np.ndarray:
-    """[point]: along the sensor's normal."""
-    normals = np.array([0, 0, 1.0])
+def refocusing(lens: Lens, points: Points, store: Store) -> np.ndarray:
+    """[point]: how far the sensor has moved along its normal from where the gaps put it, but for a constant."""
+    normals, centers = np.array([0, 0, 1.0]), store.read("center")[:, 0].copy()
     if "sensor_x" in store.places:
         normals = np.cross(store.read("sensor_x")[:, 0], store.read("sensor_y")[:, 0])
-    return np.asarray((store.read("center")[:, 0] * normals).sum(1))
+    if any(column.key[-1] == "d_next" for column in points.columns):
+        for number in np.flatnonzero(np.isfinite(centers[:, 0])).tolist():
+            centers[number] -= prescribe(with_values(lens, points.changes(number))).arrangement.sensor.origin
+    return np.asarray((centers * normals).sum(1))
 
 
-def ranked(points: Points, store: Store, metric: str) -> list[Sensitivity]:
-    """The most harmful first; one whose metric is unknown comes before all."""
-    values, places = store.read(f"metrics/{metric}").reshape(points.count, -1), sensor_places(store)
+def ranked(points: Points, store: Store, metric: str, places: np.ndarray) -> list[Sensitivity]:
+    """The most harmful first; one whose metric is unknown comes before all. `places` are the `refocusing`."""
+    values = store.read(f"metrics/{metric}").reshape(points.count, -1)
     worse = values[0] - values if metric in HIGHER_IS_BETTER else np.abs(values) - np.abs(values[0])
     changes = np.take_along_axis(values - values[0], worse.argmax(1)[:, None], axis=1)[:, 0]
     shown, found = {column.name: column.shown for column in points.columns}, []

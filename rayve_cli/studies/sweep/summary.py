@@ -12,9 +12,10 @@ import numpy as np
 from rayve_cli.files import replacing
 from rayve_cli.results.metrics import HIGHER_IS_BETTER, UNITS
 from rayve_cli.spec import units
+from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.model import suggest
 from rayve_cli.spec.study import CASES, Points, Study
-from rayve_cli.studies.sweep.sensitivity import ranked, sensor_places
+from rayve_cli.studies.sweep.sensitivity import ranked, refocusing
 from rayve_cli.studies.sweep.store import Store
 
 POINTS_AT_ONCE = 1024
@@ -61,7 +62,7 @@ def _is_flat(values: np.ndarray, store: Store, metric: str) -> bool:
     return bool(np.isfinite(values).all() and np.ptp(values) <= min(noise, FLAT) * np.abs(values).max())
 
 
-def summarize(study: Study, points: Points, store: Store, limits: list[Limit]) -> dict[str, Any]:
+def summarize(study: Study, lens: Lens, points: Points, store: Store, limits: list[Limit]) -> dict[str, Any]:
     percentiles = {}
     for name in UNITS:
         values = worst(store, name)
@@ -76,10 +77,11 @@ def summarize(study: Study, points: Points, store: Store, limits: list[Limit]) -
     best = points.changes(int(np.nanargmax(merit))) if is_grid and not is_flat else {}
     meets = [compare(store.read(f"metrics/{name}"), value).all((1, 2)) for name, compare, value in limits]
     further: dict[str, Any] = {}
+    places = refocusing(lens, points, store) if study.refocus else np.zeros(points.count)
     if study.sensitivity:
-        further["sensitivities"] = [vars(one) for one in ranked(points, store, study.metric)]
+        further["sensitivities"] = [vars(one) for one in ranked(points, store, study.metric, places)]
         further["nominal"] = values[0]
-    if study.refocus and np.isfinite(places := sensor_places(store)).any():
+    if study.refocus and np.isfinite(places).any():
         further["refocus"] = {
             label: np.nanpercentile(places - np.nanmedian(places), at) for label, at in _PERCENTILES.items()
         }

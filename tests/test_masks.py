@@ -95,6 +95,7 @@ GRATING = {"model": "grating", "period": 0.1, "levels": 4}
         ([PLATE | {"phase": GRATING, "mat2": 1.8}], WAVE / 0.8, True, True),
         ([{"type": "Plane", "r": 0.5, "phase": GRATING | {"material": 1.4}}], WAVE / 0.4, True, False),
         ([{"type": "Plane", "r": 0.5, "phase": GRATING, "mirror": True, "d_next": -1}], WAVE / 2, False, True),
+        ([PLATE, {"type": "Plane", "r": 0.5, "phase": GRATING, "mirror": True, "d_next": -1}], WAVE / 3, True, False),
     ],
 )
 def test_depth_and_orientation_follow_the_interface(written, surfaces, depth, rises, is_mirrored):
@@ -113,6 +114,14 @@ def test_heights_of_a_kinoform_have_their_pitch(written):
     expected = (-square / (2 * 60)) % WAVE / 0.5 * 1e6
     assert per_cm == pytest.approx(2500) and not heights[square > 0.25].any()
     assert np.ptp((heights - expected)[square < 0.249]) < 1e-3
+
+
+def test_map_stands_on_its_surround(written):
+    np.save("map.npy", [[0.0005, 0.001]] * 2)
+    data = on_plate(relief={"model": "pixels", "file": "map.npy", "size": 0.4, "interpolation": "steps"})
+    report = written(data, "out.npy")
+    assert np.load("out.npy")[0].tolist() == [500, 1000] and report["size"] == [0.4, 0.4]
+    assert "wider than the pattern" in report["warnings"][0] and written(data)["levels"] == 3
 
 
 def test_picture_is_upright_with_its_first_row_at_the_top(command):

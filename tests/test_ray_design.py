@@ -204,6 +204,11 @@ def test_stages_go_from_rays_to_waves_and_resume(optimized):
         assert file["loss"][()].tolist() == first["loss"]
 
 
+def test_design_that_ends_above_its_start_is_warned_of(optimized):
+    outcome = optimized(job(constraints={"type": "focal_length", "equals": 30}, optimizer={"type": "adam", "steps": 1}))
+    assert any("has not made up for the constraints" in line for line in outcome["warnings"])
+
+
 def test_pictures_and_an_explicit_wavelength_are_kept(command):
     assert command("optimize", job(SINGLET | {"source": {"wavelengths": "550 nm"}}))[0] == 0
     assert {"layout.png", "spots.png"} <= {path.name for path in Path("job.run").iterdir()}

@@ -38,7 +38,8 @@ def masks(
     doe = Doe.of(lens, surface)
     report = _layout(doe, output) if output.suffix.lower() in LAYOUTS else _heights(doe, _length(pitch), output)
     left, low, right, high = doe.region.bounds
-    report |= {"surface": doe.number, "size": [right - left, high - low], "is_mirrored_on_its_face": doe.side < 0}
+    about = {"surface": doe.number, "size": [right - left, high - low], "is_mirrored_on_its_face": doe.side < 0}
+    report = about | report
     warnings = _warnings(doe, is_layout="depths" in report)
     if as_json:
         common.print_json({"lens": path, "output": output, **report, "warnings": warnings})
@@ -81,7 +82,9 @@ def _heights(doe: "Doe", pitch: float | None, output: Path) -> dict[str, Any]:
 
     with progress_bar("sampling heights"):
         write_heights(found := height_map(doe, pitch), output)
-    return {"samples": found.heights.shape[::-1], "pitch": found.pitch, "depth": found.heights.max() / NANOMETRE}
+    samples = found.heights.shape[::-1]
+    size = [count * step for count, step in zip(samples, found.pitch)]
+    return {"samples": samples, "pitch": found.pitch, "size": size, "depth": found.heights.max() / NANOMETRE}
 
 
 def _warnings(doe: "Doe", is_layout: bool) -> list[str]:
@@ -91,6 +94,8 @@ def _warnings(doe: "Doe", is_layout: bool) -> list[str]:
     surface, lines = doe.lens.surfaces[doe.number], []
     if is_layout and isinstance(doe.pattern, Pixels) and not is_stepped(doe.lens, doe.number, doe.key):
         lines.append("the masks have flat cells, but `simulate` smooths this map; give it `interpolation: steps`")
+    if doe.has_surround:
+        lines.append("the opening is wider than the pattern, which is 0 out there; that counts as one of its heights")
     if surface.curvature or not surface.is_conic and not surface.relief:
         lines.append("the surface is curved; this is the relief on it, as seen along its axis")
     return lines

@@ -18,8 +18,7 @@ SLIVER = 1e-3  # of a cell
 def masks_of_map(doe: Doe, pixels: Pixels) -> MaskSet:
     is_whole, is_cut = _cells_within(doe.region, pixels)
     heights, is_used = pixels.values * doe.height_per_unit, is_whole | is_cut
-    beyond = doe.region.difference(doe.extent).buffer(-SLIVER * pixels.cell, join_style="mitre")
-    known = np.unique(np.append(heights[is_used], [0.0] * (not beyond.is_empty)))
+    known = np.unique(np.append(heights[is_used], [0.0] * doe.has_surround))
     step = _step_between(doe, known)
     etched = np.rint((known[-1] - heights) / step).astype(int)
     levels = round((known[-1] - known[0]) / step) + 1
@@ -29,7 +28,7 @@ def masks_of_map(doe: Doe, pixels: Pixels) -> MaskSet:
     for bit in bits_of(levels):
         is_etched = (etched & bit) > 0
         layers.append(rectangles(*_blocks(is_etched & is_whole, x, y)) + _clipped(doe, is_etched & is_cut, x, y))
-        if not beyond.is_empty and round(known[-1] / step) & bit:
+        if doe.has_surround and round(known[-1] / step) & bit:
             layers[-1] += polygons_of(doe.region.difference(doe.extent))
     return MaskSet(levels=levels, step=step, least_feature=pixels.cell, layers=layers)
 
@@ -71,7 +70,7 @@ def _step_between(doe: Doe, heights: np.ndarray) -> float:
         if np.abs(shares * steps - np.rint(shares * steps)).max() < UNEVEN:
             return float(span / steps)
     ways = "Design it with `levels`, or write its heights with -o NAME.tif"
-    counted = "its values, and the 0 beyond its `size`," if not doe.extent.covers(doe.region) else "its values"
+    counted = "its values, and the 0 beyond its `size`," if doe.has_surround else "its values"
     raise doe.lens.error(doe.place, f"{counted} do not lie on up to {MOST_LEVELS} equally spaced levels. {ways}")
 
 

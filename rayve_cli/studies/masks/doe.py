@@ -17,6 +17,8 @@ from rayve_cli.spec.patterns.pixels import Pixels
 
 CHORD_ERROR = 2e-5  # mm, of the polygons that stand for round edges
 LEAST_INDEX_STEP = 1e-4
+LEAST_SOLID_INDEX = 1.35
+SLIVER = 1e-5  # mm
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,15 @@ class Doe:
         return before, after
 
     @property
+    def _is_front_mirror(self) -> bool:
+        """One behind glass is that glass's own back, etched and then coated."""
+        return self.lens.surfaces[self.number].mirror and self._indices[0] < LEAST_SOLID_INDEX
+
+    @property
     def side(self) -> int:
         """1 if its face looks along the surface's z, else −1. A thin plate's looks the way the light goes."""
         before, after = self._indices
-        looks_back = self.lens.surfaces[self.number].mirror or after > before + LEAST_INDEX_STEP
+        looks_back = self._is_front_mirror or after > before + LEAST_INDEX_STEP
         return int(self.prescription.arrangement.facing[self.number]) * (-1 if looks_back else 1)
 
     @cached_property
@@ -75,7 +82,7 @@ class Doe:
             return self.side
         before, after = self._indices
         if self.lens.surfaces[self.number].mirror:
-            step = -2 * before
+            step = 2 * before * (-1 if self._is_front_mirror else 1)
         elif screen.material:
             step = materials.index(screen.material, screen.wvln0) - min(before, after)
         else:
@@ -102,6 +109,11 @@ class Doe:
             return _shape(Edge(np.zeros(2), np.diag(self.pattern.sides) / 2, is_rectangle=True))
         radius = self.pattern.formula().radius
         return _shape(Edge.circle(radius)) if radius else self.region
+
+    @property
+    def has_surround(self) -> bool:
+        """Whether some of the opening lies beyond the pattern's extent."""
+        return not self.region.difference(self.extent).buffer(-SLIVER, join_style="mitre").is_empty
 
     def values(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Of a pattern with a formula, profile and all."""

@@ -43,7 +43,7 @@ def height_map(doe: Doe, pitch: float | None) -> HeightMap:
     heights = np.array([(line * (doe.height_per_unit * NANOMETRE)).astype(np.float32) for line in lines])
     shapely.prepare(doe.region)
     is_within = shapely.contains_xy(doe.region, x, y[:, None])
-    heights -= heights.min(where=is_within, initial=np.inf)
+    heights -= heights.min(where=is_within, initial=0 if doe.has_surround else np.inf)
     return HeightMap(np.where(is_within, heights, 0), (float(along_x), float(along_y)))
 
 

@@ -128,8 +128,7 @@ def _run_stage(
         outcome.figures = {name: (before.figures[name], value) for name, value in after.figures.items()}
         trained = descent.terms[descent.best_step].sum()
         outcome.warnings = after.warnings + scoring.overfitting(trained, before, after, bool(design.first.maps))
-        if part.constraints and part.optimizer.type != "dls" and after.figures["loss"] > before.figures["loss"]:
-            outcome.warnings.append("meeting the constraints has raised the loss; more steps, or `dls`, may lower it")
+        outcome.warnings += scoring.setback(part, before, after)
     outcome.constraints = standings(part, objective.merit.at(descent.best).lenses)
     record = report.Record(
         part=part,

@@ -20,6 +20,7 @@ from rayve_cli.spec.losses.base import PsfLoss, RayLoss
 from rayve_cli.spec.losses.match import AXES, Match
 from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.spec.losses.rays import MeanSquare, SpotSize, WavefrontError
+from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import describe
 from rayve_cli.studies.optimize.losses import Losses
@@ -104,8 +105,11 @@ def _ray_figures(part: JobPart, lens: Lens, rays: FilledStop, warnings: list[str
         warnings.append(
             f"up to {lost:.1%} of a field's rays miss a surface or are totally reflected; they count as far off"
         )
-    if any(pattern.fine for surface in lens.surfaces for pattern in surface.patterns.values()):
-        warnings.append("the ray losses pass maps and ripples by")
+    for number, surface in enumerate(lens.surfaces):
+        if any(
+            one.fine and not (isinstance(one, Pixels) and not one.values.any()) for one in surface.patterns.values()
+        ):
+            warnings.append(f"the ray losses pass by the map or the ripple on surface {number}")
     for (name, loss), (polar, azimuth) in product(zip(_names(part), part.losses), part.job.report_angles or ()):
         if isinstance(loss, MeanSquare) and not loss.angles:
             other = _filled(_held(lens, rays).changed({("source", "angles"): [[polar, azimuth]]}))
@@ -179,6 +183,18 @@ def _psf_figures(part: JobPart, camera: Camera, seen: Observed, spectrum: np.nda
     for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:
         figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
     return figures
+
+
+def setback(part: JobPart, before: Score, after: Score) -> list[str]:
+    """Training starts after noise, levels and constraints have changed the lens, and may not make up for that."""
+    old, new = before.figures["loss"], after.figures["loss"]
+    if new <= old + 0.01 * abs(old) + 1e-4:
+        return []
+    causes = ["the constraints"] * bool(part.constraints)
+    causes += [f"`{key}`" for key in ("noise", "levels") if any(getattr(one, key) for one in part.variables)]
+    why = f": it has not made up for {' and '.join(causes)}" * bool(causes)
+    remedy = "; more steps, or another optimiser, may help" * (part.optimizer.type != "dls")
+    return [f"the design's loss, {new:.4g}, is above the {old:.4g} of the lens that it started from{why}{remedy}"]
 
 
 def overfitting(trained: float, before: Score, after: Score, has_maps: bool) -> list[str]:

@@ -30,7 +30,8 @@ def refocusing(lens: Lens, points: Points, store: Store) -> np.ndarray:
         normals = np.cross(store.read("sensor_x")[:, 0], store.read("sensor_y")[:, 0])
     if any(column.key[-1] == "d_next" for column in points.columns):
         for number in np.flatnonzero(np.isfinite(centers[:, 0])).tolist():
-            centers[number] -= prescribe(with_values(lens, points.changes(number))).arrangement.sensor.origin
+            unfocused = with_values(lens, points.changes(number) | {("sensor", "focus"): None})
+            centers[number] -= prescribe(unfocused).arrangement.sensor.origin
     return np.asarray((centers * normals).sum(1))
 
 

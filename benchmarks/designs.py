@@ -57,6 +57,15 @@ def cascade() -> None:
         row("  light in the window", 100 * (1 - figures["loss 2: light"][1]), "%")
 
 
+def achromat() -> None:
+    row("  Strehl ratio", _optimize("achromat", None)["strehl"][1])
+
+
+def depth_of_focus() -> None:
+    for stage, loss in zip(("before", "after"), _optimize("depth_of_focus", None)["loss"]):
+        row(f"  MTF at 100 cycles/mm, as a mean over the planes, {stage}", 1 - loss)
+
+
 def codesign() -> None:
     for name, scores in json.loads(python(ROOT / "jobs" / "codesign.py", "--json").output).items():
         row(
@@ -66,4 +75,4 @@ def codesign() -> None:
         )
 
 
-ALL = [asphere, multi_doe_paper, multi_doe, vector_field, cascade, codesign]
+ALL = [asphere, multi_doe_paper, multi_doe, vector_field, cascade, achromat, depth_of_focus, codesign]

@@ -61,6 +61,9 @@ def triplet_design() -> None:
     row("jobs/triplet.yaml: the whole command, with its pictures", min(run.seconds for run in runs), "s", most=10)
     row("  RMS spot", outcome["figures"]["rms_spot (µm)"][1], "µm", most=11.8)
     row("  focal length, off by", abs(outcome["constraints"][0]["value"] - 50), "mm", most=0.01)
+
+
+def triplet_by_optiland() -> None:
     glasses = [["N-SK16"], [], ["F2", "schott"], [], ["N-SK16"], []]
     start = rayve_cli.load_lens(lens_file("three_plates")).surfaces
     theirs = _optiland("triplet", {"surfaces": [[one.roc, glass, one.d_next] for one, glass in zip(start, glasses)]})
@@ -69,4 +72,4 @@ def triplet_design() -> None:
     row("  focal length, off by", abs(theirs["efl"] - 50), "mm")
 
 
-ALL = [ray_figures, triplet_design]
+ALL = [ray_figures, triplet_design, triplet_by_optiland]

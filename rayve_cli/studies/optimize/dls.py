@@ -15,12 +15,12 @@ from rayve_cli.studies.optimize.optimizers import State
 from rayve_cli.studies.optimize.quadratic import least_step, within_box
 from rayve_cli.studies.optimize.ray_merit import RayPoint, Rows, shortfall
 
-FIRST_DAMPING = 1e-3  # of the greatest curvature
+FIRST_DAMPING = 0.1  # of the greatest curvature
 FIRST_STEP = 0.1  # waves, down a diffraction loss
 LEAST_DAMPING = 1e-13  # likewise; it keeps the model's matrix definite
-EASED, STIFFENED = 12, 4  # the damping falls by the first after a good step, and grows by the second after a bad one
+EASED, STIFFENED = 6, 4  # the damping falls by the first after a good step, and grows by the second after a bad one
 TRIES, CORRECTIONS = 16, 6
-SETTLED, IDLE_STEPS = 1e-5, 3  # the run ends after so many steps that each gain less than this share
+SETTLED, IDLE_STEPS = 1e-5, 2  # the run ends after so many steps that each gain less than this share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ class DampedLeastSquares:
         wanted = np.append(np.minimum(values.margins, 0) * (1 - share), 0 * values.clearances)
         matrix, residuals, bounded = model.curvature + damping * self._stiffness, values.residuals, values.bounded
         worst = np.inf
-        for _ in range(CORRECTIONS):
+        for correction in range(CORRECTIONS):
             gradient = model.of_fields + 2 * (model.rays.weights * residuals) @ slopes.residuals
             bounds = within_box(slopes.bounded, wanted - bounded, self._low - start, self._high - start)
             vector = np.clip(start + least_step(matrix, gradient, *bounds), self._low, self._high)
@@ -99,6 +99,8 @@ class DampedLeastSquares:
             is_better = model.squares(found.values.residuals) < model.squares(values.residuals)
             if is_kept and (found.lost <= model.rays.lost if owed else is_better or bool(self._objective.models)):
                 return vector
+            if correction and not (owed or is_better or self._objective.models):  # further ones will not mend that
+                return None
             if (miss := shortfall((found.values.bounded - wanted)[slopes.bounded.any(1)])) >= worst:
                 return None
             worst, change = miss, vector - start

@@ -30,6 +30,7 @@ class LazyList(Sequence[T]):
             return [self[number] for number in self._numbers[which]]
         number = self._numbers[which]
         if (start := number - number % PAGE) != self._start:
+            self._start, self._items = -1, []  # so that the two pages are never in memory together
             self._start, self._items = start, self._make(slice(start, start + PAGE))
         return self._items[number - start]
 

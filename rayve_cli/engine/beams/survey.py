@@ -14,6 +14,7 @@ from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed, Quadrature, 
 from rayve_cli.engine.beams.shot import SurveyedCurrents, shoot_and_read
 from rayve_cli.engine.beams.window import Window, extra_distance
 from rayve_cli.engine.device.memory import in_chunks_that_fit
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
@@ -120,7 +121,7 @@ def survey(lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline
         batches = zip(pages(keys, size), pages(outlines, size))
         return [beam for some, their_outlines in batches for beam in _survey(lens, some, their_outlines)]
 
-    return in_chunks_that_fit(attempt, MOST_BEAMS, least=1)
+    return in_chunks_that_fit(attempt, min(SIZES.surveys, MOST_BEAMS), least=1)
 
 
 def _points(outline: Outline, walks: bool) -> LaunchPoints:

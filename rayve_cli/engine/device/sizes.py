@@ -11,6 +11,7 @@ class Sizes:
 
     rays: int  # in a chunk
     spokes: int  # of outlines that are sought together
+    surveys: int  # beams that are surveyed together
     threads: int  # of a light kernel: pairs of a node and a term, or pixels
     lattice: int  # samples of fitted pupils
     fitted: int  # rays of a beam, from which tracing them costs more than fitting its pupil on the host
@@ -22,7 +23,8 @@ class Sizes:
 
 _CPU = Sizes(
     rays=2**17,
-    spokes=2**15,
+    spokes=2**14,
+    surveys=24,
     threads=2**18,
     lattice=2**19,
     fitted=3500,
@@ -34,6 +36,7 @@ _CPU = Sizes(
 _GPU = Sizes(
     rays=2**20,
     spokes=2**17,
+    surveys=64,
     threads=2**23,
     lattice=2**25,
     fitted=200_000,

@@ -148,6 +148,14 @@ OIL_INTO_WATER = {
 }
 
 
+@pytest.mark.parametrize("radius", np.random.default_rng(0).uniform(3.7, 4.5, 6).round(3))
+def test_outline_knows_where_total_reflection_and_no_rim_ends_it(load, radius):
+    from rayve_cli.studies.simulate import set_up
+
+    (beam,) = set_up(load(OIL_INTO_WATER, f"surfaces.1.r={radius}")).mains
+    assert (beam.outline.limiters < 0).all()
+
+
 def test_evanescent_light_that_is_left_out_is_stated(load):
     whole, without = (rayve_cli.simulate(load(OIL_INTO_WATER, *more)) for more in ([], ["solver.density=0.02"]))
     assert 0.1 < error(without.psf, whole.psf) < without.stated_error

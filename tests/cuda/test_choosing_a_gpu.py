@@ -119,7 +119,8 @@ def launches(log):
 def test_small_memory_gives_the_same_field_in_smaller_chunks(emulator, tmp_path, case):
     arguments = ["simulate", lens_file(case[0]), "--device", "cuda", "--no-plot", *flags(case[1:])]
     emulator.json(*arguments, "-o", "roomy.h5", EMULATOR_LOG=tmp_path / "roomy.log")
-    emulator.json(*arguments, "-o", "tight.h5", EMULATOR_LOG=tmp_path / "tight.log", EMULATOR_MEMORY_MB=6)
+    megabytes = 16 if case[0] == "cascade" else 6  # a wave's grid must fit whole
+    emulator.json(*arguments, "-o", "tight.h5", EMULATOR_LOG=tmp_path / "tight.log", EMULATOR_MEMORY_MB=megabytes)
     assert launches("tight.log") > launches("roomy.log")
     assert error(read("tight.h5", "E"), read("roomy.h5", "E")) < 1e-5
 

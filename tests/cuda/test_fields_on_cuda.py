@@ -15,16 +15,17 @@ from test_edges import OIL_INTO_WATER
 from test_folds import folded_lens
 
 SAME, SAME_BY_OTHER_MEANS = 1e-5, 1e-4
+OTHER_TILES = 3e-4  # each device tiles a wide window in its own way, and a pupil is fitted anew for each tile
 FLAT_MAP = {"model": "pixels", "shape": [16, 16], "size": 1.3}
 
 
-def assert_same_field(emulator, lens, *settings, cpu_fits=False):
+def assert_same_field(emulator, lens, *settings, cpu_fits=False, same=SAME):
     """A CPU fits a pupil where a GPU still traces its rays."""
     arguments = ["simulate", lens, "--no-plot", *flags(settings)]
     assert rayve(*arguments, "--device", "cpu", "-o", "cpu.h5").returncode == 0
     assert emulator.json(*arguments, "--device", "cuda", "-o", "gpu.h5")["backend"] == "cuda"
     assert np.array_equal(read("gpu.h5", "metrics/rays"), read("cpu.h5", "metrics/rays")) != cpu_fits
-    assert error(read("gpu.h5", "E"), read("cpu.h5", "E")) < (SAME_BY_OTHER_MEANS if cpu_fits else SAME)
+    assert error(read("gpu.h5", "E"), read("cpu.h5", "E")) < (SAME_BY_OTHER_MEANS if cpu_fits else same)
 
 
 LENSES = {
@@ -51,7 +52,7 @@ def test_field_is_that_of_llvm(emulator, name):
 
 def test_fitted_pupil_gives_the_field_of_llvm(emulator):
     settings = ("source={angles: [20], wavelengths: [0.55]}", "surfaces.0.r=7", "sensor={pixels: 24, pitch: 0.07}")
-    assert_same_field(emulator, lens_file("triplet"), *settings, "surfaces.0.propagation=rays")
+    assert_same_field(emulator, lens_file("triplet"), *settings, "surfaces.0.propagation=rays", same=OTHER_TILES)
     assert read("gpu.h5", "metrics/rays").item() < 3000
 
 

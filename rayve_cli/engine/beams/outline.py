@@ -12,6 +12,7 @@ from rayve_cli.engine.kernels.bare_rays import BareRays, RayTracer
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
+from rayve_cli.engine.physics.rays import NO_SURFACE
 from rayve_cli.optics import aiming
 from rayve_cli.optics.frames import spokes
 
@@ -152,6 +153,9 @@ def _outlines(lens: PlacedLens, keys: list[BeamKey], count: int) -> list[Outline
     within = trace(np.concatenate([outer * (1 - NEAR_EDGE), outer * (1 - FARTHER_IN)]), np.tile(every, 2))
     near, farther = within.margin.reshape(2, -1)
     outer_steepness = (near - farther) / ((FARTHER_IN - NEAR_EDGE) * outer)
+    # Where rays are lost before they reach a rim, the margin jumps from well below 0.
+    is_on_rim = -near < np.abs(near - farther) / 2 + NEAR_EDGE
+    limiters = np.where(is_on_rim, within.limiter[every], NO_SURFACE).astype(int)
 
     inner, inner_steepness = np.zeros_like(outer), np.ones_like(outer)
     if (holed := np.flatnonzero(central.shadow[beams] > 0)).size:
@@ -168,7 +172,7 @@ def _outlines(lens: PlacedLens, keys: list[BeamKey], count: int) -> list[Outline
                 outer=outer[mine],
                 inner_steepness=inner_steepness[mine],
                 outer_steepness=outer_steepness[mine],
-                limiters=within.limiter[mine].astype(int),
+                limiters=limiters[mine],
                 corners=_corners(outer[mine], within.limiter[mine], within.limiter_side[mine]),
             )
     return result

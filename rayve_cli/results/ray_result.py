@@ -62,11 +62,11 @@ class RayResult:
 
     @property
     def unit(self) -> str:
-        return "mrad" if self.lens.sensor.afocal else "mm"
+        return self.lens.sensor.unit
 
     @property
     def small_unit(self) -> str:
-        return "µrad" if self.lens.sensor.afocal else "µm"
+        return self.lens.sensor.small_unit
 
     @property
     def focus_unit(self) -> str:

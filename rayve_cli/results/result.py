@@ -100,12 +100,12 @@ class Result:
     @property
     def unit(self) -> str:
         """Of places on the sensor."""
-        return "mrad" if self.lens.sensor.afocal else "mm"
+        return self.lens.sensor.unit
 
     @property
     def small_unit(self) -> str:
         """A thousandth of that."""
-        return "µrad" if self.lens.sensor.afocal else "µm"
+        return self.lens.sensor.small_unit
 
     @property
     def is_folded(self) -> bool:

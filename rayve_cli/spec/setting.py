@@ -211,6 +211,16 @@ class Sensor(Model):
         return changed
 
     @property
+    def unit(self) -> str:
+        """Of places on it."""
+        return "mrad" if self.afocal else "mm"
+
+    @property
+    def small_unit(self) -> str:
+        """A thousandth of that."""
+        return "µrad" if self.afocal else "µm"
+
+    @property
     def is_focused_by_rays(self) -> bool:
         return self.focus in ("best", "overall")
 

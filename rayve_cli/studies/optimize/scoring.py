@@ -98,7 +98,7 @@ def _ray_terms(part: JobPart, rays: FilledStop, configuration: int, count: int) 
 
 def _ray_figures(part: JobPart, lens: Lens, rays: FilledStop, warnings: list[str]) -> dict[str, float]:
     figures = {
-        f"rms_spot ({'µrad' if lens.sensor.afocal else 'µm'})": _squares(SpotSize(type="spot"), rays) ** 0.5,
+        f"rms_spot ({lens.sensor.small_unit})": _squares(SpotSize(type="spot"), rays) ** 0.5,
         "rms_wavefront (waves)": _squares(WavefrontError(type="wavefront"), rays) ** 0.5,
     }
     if lost := (~rays.rays.intact @ rays.rule.weights).max():

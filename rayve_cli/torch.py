@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,18 @@ from rayve_cli.errors import InputError
 from rayve_cli.spec.document import Origin
 from rayve_cli.spec.job import Variable, keys_of
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.spec.model import validate
 from rayve_cli.spec.write import write_lens
 
 __all__ = ["Simulation"]
+
+_SHOWN = ("psf", "E_real", "E_imag")
+
+
+def _weighed(name: str, weights: np.ndarray, seen: Observed) -> Any:
+    shown = seen.as_in_result()[name]
+    return shown * seen.tensor(weights)
 
 
 class _Simulate(torch.autograd.Function):
@@ -25,14 +34,16 @@ class _Simulate(torch.autograd.Function):
     def forward(context: Any, vector: torch.Tensor, model: Any) -> tuple[torch.Tensor, torch.Tensor]:
         context.model, context.like = model, vector
         context.done = model.forward(vector.detach().cpu().numpy().astype(float))
-        seen = context.done.seen
-        return torch.tensor(seen.psf).to(vector), torch.tensor(seen.E).to(vector.device)
+        psf, real, imag = (context.done.sensed.read(lambda seen, n=name: seen.as_in_result()[n]) for name in _SHOWN)
+        return torch.tensor(psf).to(vector), torch.tensor((real + 1j * imag).astype(np.complex64)).to(vector.device)
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, of_psf: torch.Tensor, of_fields: torch.Tensor) -> tuple[torch.Tensor, None]:
-        of = context.done.seen.zeros()
-        of.psf[...], of.E[...] = of_psf.cpu().numpy(), of_fields.cpu().resolve_conj().numpy()
+        of_complex = of_fields.cpu().resolve_conj().numpy()
+        given = dict(zip(_SHOWN, (of_psf.cpu().numpy(), of_complex.real, of_complex.imag)))
+
+        _, of = context.done.sensed.with_gradient([partial(_weighed, name, part) for name, part in given.items()])
         return torch.tensor(context.model.backward(context.done, of)).to(context.like), None
 
 

@@ -10,7 +10,8 @@ from conftest import error, lens
 
 from rayve_cli.engine.beams.chunks import chunks
 from rayve_cli.engine.beams.quadrature import Listed
-from rayve_cli.engine.device.arrays import Real
+from rayve_cli.engine.device.arrays import Real, upload_fields
+from rayve_cli.engine.device.pictures import to_device, to_host
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.kernels.shoot import BUDGET, shooter
 from rayve_cli.engine.physics.layout import MOST_BEAMS
@@ -54,13 +55,14 @@ def test_operator_of_a_wave(kind):
     course, tested = wave_of(setup).course, 0
     envelope = noise((course.stages[0].grid.side,) * 2)
     for step in path.steps(course):
-        applied = step.operator.apply(envelope, setup.lens)
+        applied = step.operator.apply(to_device(envelope), setup.lens)
+        result = to_host(applied.envelope)
         if isinstance(step.operator, kind):
-            gradient = applied.envelope + noise(applied.envelope.shape) * applied.envelope.std()
-            back, _ = applied.adjoint(gradient)
-            assert inner(back, envelope) == pytest.approx(inner(gradient, applied.envelope), rel=1e-6)
+            gradient = result + noise(result.shape) * result.std()
+            back, _ = applied.adjoint(to_device(gradient))
+            assert inner(to_host(back), envelope) == pytest.approx(inner(gradient, result), rel=1e-6)
             tested += 1
-        envelope = noise(applied.envelope.shape)
+        envelope = noise(result.shape)
     assert tested
 
 
@@ -71,11 +73,11 @@ def test_gradient_of_a_screens_map(interpolation):
     setup, above, below = (with_map(values + step * change, interpolation) for step in (0, 0.01, -0.01))
     course = wave_of(setup).course
     (screen,) = (step.operator for step in path.steps(course) if isinstance(step.operator, ThinScreen))
-    envelope = noise((course.stages[0].grid.side,) * 2)
+    envelope = to_device(noise((course.stages[0].grid.side,) * 2))
     difference = screen.apply(envelope, above.lens).envelope - screen.apply(envelope, below.lens).envelope
     _, of_maps = screen.apply(envelope, setup.lens).adjoint(difference)
     moved = above.lens.compiled.patterns.maps - below.lens.compiled.patterns.maps
-    assert of_maps[: moved.size] @ moved == pytest.approx(inner(difference, difference), rel=3e-5)
+    assert of_maps[: moved.size] @ moved == pytest.approx(inner(*[to_host(difference)] * 2), rel=3e-5)
 
 
 @engine_call
@@ -90,7 +92,7 @@ def test_sum_that_is_split_at_the_horizon():
     (currents,), _, _ = shooter(setup.lens.layout(beam.key), True)(
         setup.lens.tables([beam.key]), chunk.rays, budgets, None
     )
-    gradient = noise((1, 2, 20, 20, 3))
+    gradient = upload_fields(noise((1, 2, 20, 20, 3)))
     fast, direct = (one.adjoint(gradient).pullback(currents, chunk) for one in (group, replace(group, plan=None)))
     assert error(*(np.array(one.packed(group.parts)[4:]) for one in (fast, direct))) < 1e-4
 
@@ -106,6 +108,6 @@ def test_radiation_sum(method):
     beam = replace(beam, quadrature=Listed(replace(points, envelope=weights)))
     done = radiate(TracedCurrents(setup.lens, [beam]), setup.window, method)
     gradient = done.fields + noise(done.fields.shape) * done.fields.std()
-    (group,) = radiate_back(setup.lens, done, gradient, np.zeros((1, BUDGET.width)), geometry=False)
+    (group,) = radiate_back(setup.lens, done, upload_fields(gradient), np.zeros((1, BUDGET.width)), geometry=False)
     assert bool(done.groups[0].plan) == (method == "fast")
     assert inner(group.envelopes[0], weights) == pytest.approx(inner(gradient, done.fields), rel=1e-6)

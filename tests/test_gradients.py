@@ -243,7 +243,7 @@ def test_freeforms_films_mirrors_and_breaks(tmp_path, seed, variables):
 
 def test_decentre_of_a_nearly_flat_mirror(tmp_path):
     changes = {"surfaces": folded_lens(2, size=3e-4), "source.angles": [[0.2, 30]]}
-    assert_gradients(objective(tmp_path, ["surfaces.3.shift.1", "surfaces.6.rotate.1"], changes), step=0.03, rel=5e-3)
+    assert_gradients(objective(tmp_path, ["surfaces.3.shift.1", "surfaces.6.rotate.1"], changes), step=0.1, rel=5e-3)
 
 
 def test_shaped_edges_and_a_reflective_doe(tmp_path):

@@ -6,6 +6,7 @@ Importing this settles the back end, so choose a device first, with `engine.devi
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Axis, Window
 from rayve_cli.engine.budget import PowerBudget
+from rayve_cli.engine.device.arrays import DEVICE
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.differentiable import DifferentiableLens, ForwardPass
 from rayve_cli.engine.fans import Fans, trace_fans
@@ -14,7 +15,8 @@ from rayve_cli.engine.lit_beams import LitBeam, lit_beams
 from rayve_cli.engine.method import solve
 from rayve_cli.engine.preparation import Setup, prepare
 from rayve_cli.engine.refinement import Solved
-from rayve_cli.engine.tensors import differentiate
+from rayve_cli.engine.sensing import OfSensed, Readout, Sensed
+from rayve_cli.engine.tensors import users_value
 from rayve_cli.engine.through_focus import through_focus
 
 __all__ = [
@@ -29,7 +31,11 @@ __all__ = [
     "SurveyedBeam",
     "Window",
     "contributions",
-    "differentiate",
+    "users_value",
+    "DEVICE",
+    "OfSensed",
+    "Readout",
+    "Sensed",
     "engine_call",
     "lit_beams",
     "pistons",

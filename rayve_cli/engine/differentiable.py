@@ -15,6 +15,7 @@ from rayve_cli.engine.beams.placement import place
 from rayve_cli.engine.beams.psf_beams import THOROUGH, psf_beams, thrift_for
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.budget import PowerBudget, power_budget, power_budget_back
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
@@ -22,9 +23,11 @@ from rayve_cli.engine.lens_gradient import LensGradient
 from rayve_cli.engine.method import solve, with_edge_waves
 from rayve_cli.engine.omissions import edge_cost
 from rayve_cli.engine.preparation import Setup
-from rayve_cli.engine.radiation import Radiation, radiate, radiate_back
+from rayve_cli.engine.radiation import Summed, radiate_back, radiate_onto
 from rayve_cli.engine.refinement import Solved, wave_levels
 from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_stratified, of_waves, sample
+from rayve_cli.engine.sums.groups import groups
+from rayve_cli.engine.sums.images import DeviceImages
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
 from rayve_cli.optics import structure
 from rayve_cli.optics.structure import PatternKey
@@ -51,7 +54,7 @@ class _Batch:
 
     numbers: list[int]
     together: SideBySide
-    radiations: list[Radiation]  # [window]
+    sums: list[Summed]  # [window]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +62,7 @@ class ForwardPass:
     """The fields of one lens."""
 
     setup: Setup
-    fields: list[np.ndarray]  # for each window: [PSF, state, y, x, 3]
+    fields: list[Single]  # for each window: [PSF, state, y, x, 3], complex
     budgets: list[PowerBudget]
     batches: list[_Batch | list[int]]  # only the numbers of one that was too large to keep
 
@@ -146,61 +149,58 @@ class DifferentiableLens:
                 self._kept[number] = ready
         return of_waves(psf, [carry(lens, course, its_steps) for course, its_steps in ready])
 
-    def _radiate(self, setup: Setup, numbers: list[int], nudged: bool = False) -> _Batch:
+    def _dark_images(self, setup: Setup) -> list[DeviceImages]:
+        return [DeviceImages(len(setup.psfs), len(setup.lens.compiled.jones), window) for window in self._windows]
+
+    def _radiate(self, setup: Setup, numbers: list[int], images: list[DeviceImages], nudged: bool = False) -> _Batch:
         together = SideBySide([self._sample(setup, number, nudged) for number in numbers])
-        currents = TracedCurrents(setup.lens, together.beams)
-        radiations = [radiate(currents, window, self._method) for window in self._windows]
+        beams = [replace(beam, image=n) for n, sampling in zip(numbers, together.samplings) for beam in sampling.beams]
         if self._method == "auto":  # a change of sum between steps would show as a jump in the loss
-            self._method = "fast" if any(group.plan for group in radiations[-1].groups) else "direct"
-            if len({bool(group.plan) for radiation in radiations for group in radiation.groups}) > 1:
-                radiations = [radiate(currents, window, self._method) for window in self._windows]
-        return _Batch(numbers, together, radiations)
+            planned = groups(setup.lens, beams, list(range(len(beams))), self._windows[-1], "auto")
+            self._method = "fast" if any(group.plan for group in planned) else "direct"
+        currents = TracedCurrents(setup.lens, beams)
+        return _Batch(numbers, together, [radiate_onto(one, currents, self._method) for one in images])
 
     @engine_call
     def forward(self, spec: Lens, nudged: bool = False) -> ForwardPass:
         """A lens that is only `nudged` from the last one keeps that one's grids, so that differences are smooth."""
         setup = self._set_up(spec)
-        everything = list(range(len(setup.psfs)))
-        fields: list[list[np.ndarray]] = [[] for _ in self._windows]
+        everything, images = list(range(len(setup.psfs))), self._dark_images(setup)
         budgets, batches = list[PowerBudget](), list[_Batch | list[int]]()
         for numbers in [[number] for number in everything] if self.has_waves else [everything]:
-            batch = self._radiate(setup, numbers, nudged)
-            firsts = [images.start for images in batch.together.image_slices]
-            for parts, radiation in zip(fields, batch.radiations):
-                parts.append(np.add.reduceat(radiation.fields, firsts))
+            batch = self._radiate(setup, numbers, images, nudged)
             for sampling, beams in zip(batch.together.samplings, batch.together.beam_slices):
-                budgets.append(power_budget(setup.lens, sampling, batch.radiations[0].budgets[beams]))
+                budgets.append(power_budget(setup.lens, sampling, batch.sums[0].budgets[beams]))
             batches.append(numbers if self.has_waves and numbers[0] not in self._kept else batch)
-        return ForwardPass(
-            setup=setup, fields=[np.concatenate(parts) for parts in fields], budgets=budgets, batches=batches
-        )
+        return ForwardPass(setup=setup, fields=[one.fields for one in images], budgets=budgets, batches=batches)
 
     @engine_call
-    def backward(self, done: ForwardPass, of_fields: list[np.ndarray], of_budgets: list[PowerBudget]) -> LensGradient:
+    def backward(self, done: ForwardPass, of_fields: list[Single], of_budgets: list[PowerBudget]) -> LensGradient:
         lens = done.setup.lens
-        of_maps, groups = np.zeros(lens.compiled.patterns.maps.size), []
+        of_maps, of_tables = np.zeros(lens.compiled.patterns.maps.size), []
         for batch in done.batches:
-            batch = batch if isinstance(batch, _Batch) else self._radiate(done.setup, batch)
+            batch = (
+                batch if isinstance(batch, _Batch) else self._radiate(done.setup, batch, self._dark_images(done.setup))
+            )
             for gradient in self._replay(lens, done, batch, of_fields, of_budgets):
                 of_maps += gradient.maps
-                groups.append((gradient.keys, gradient.tables))
+                of_tables.append((gradient.keys, gradient.tables))
         of_log_efficiency = {
             psf.main.key: -float(np.nan_to_num(of.ideal_peak * budget.ideal_peak))
             for psf, budget, of in zip(done.setup.psfs, done.budgets, of_budgets)
         }
-        return LensGradient(lens=lens, of_maps=of_maps, of_tables=groups, of_log_efficiency=of_log_efficiency)
+        return LensGradient(lens=lens, of_maps=of_maps, of_tables=of_tables, of_log_efficiency=of_log_efficiency)
 
     def _replay(
-        self, lens: PlacedLens, done: ForwardPass, batch: _Batch, of_fields: list[np.ndarray], of: list[PowerBudget]
+        self, lens: PlacedLens, done: ForwardPass, batch: _Batch, of_fields: list[Single], of: list[PowerBudget]
     ) -> Iterator[GroupGradient]:
-        together, rows = batch.together, batch.radiations[0].budgets
+        together, rows = batch.together, batch.sums[0].budgets
         each = zip(batch.numbers, together.samplings, together.beam_slices)
         backs = [power_budget_back(one, rows[beams], done.budgets[n], of[n]) for n, one, beams in each]
         of_rows, of_strays = (np.concatenate(parts) for parts in zip(*backs))
         waves = [wave for sampling in together.samplings for wave in sampling.waves]
-        for radiation, of_window in zip(batch.radiations, of_fields):
-            of_images = np.repeat(of_window[batch.numbers], [one.images for one in together.samplings], axis=0)
-            for gradient in radiate_back(lens, radiation, of_images, of_rows, self._moves):
+        for summed, of_images in zip(batch.sums, of_fields):
+            for gradient in radiate_back(lens, summed, of_images, of_rows, self._moves):
                 through_waves = (waves[n].pullback(weights, of_strays[n]) for n, weights in gradient.envelopes.items())
                 yield replace(gradient, maps=sum(through_waves, gradient.maps))
             of_rows, of_strays = 0 * of_rows, 0 * of_strays  # the budgets came from the first window alone

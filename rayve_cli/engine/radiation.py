@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+import drjit as dr
 import numpy as np
 
-from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.device.memory import in_chunks_that_fit, release
 from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.kernels.shoot import BUDGET
@@ -15,6 +16,7 @@ from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.sums.fast.summation import OutsideBox
 from rayve_cli.engine.sums.fitted import sum_fitted
 from rayve_cli.engine.sums.groups import SLACK, LaunchGroup, check_size, groups, one_group
+from rayve_cli.engine.sums.images import HostImages, Images, of_beams
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents, trace_back
 from rayve_cli.errors import DeviceMemoryError
 
@@ -24,45 +26,48 @@ REPLAYED = 2**15  # rays at once in reverse, where each is stored at every surfa
 SPARE, MOST_GROWTH, MOST_SLACK = 1.1, 3, 30
 
 
-@dataclass(frozen=True)
-class Radiation:
-    """What some beams radiate to a window."""
+@dataclass(frozen=True, kw_only=True)
+class Summed:
+    """How some beams were radiated."""
 
-    fields: np.ndarray  # [image, state, y, x, 3], in the sensor's axes
     budgets: np.ndarray  # [beam, BUDGET]
     is_traced: np.ndarray  # [beam]; else its fitted pupil served
-    groups: list[LaunchGroup]  # of the traced beams, as they were summed
+    groups: list[LaunchGroup]  # of the traced beams
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radiation(Summed):
+    """With what they radiated."""
+
+    fields: np.ndarray  # [image, state, y, x, 3], in the sensor's axes
 
 
 def radiate(currents: TracedCurrents, window: Window, method: str | None = None) -> Radiation:
     """`method` is the sum: auto, fast or direct. By default, the lens's own."""
-    lens, beams = currents.lens, currents.beams
-    method = method or lens.spec.solver.sum
-    images = 1 + max(beam.image for beam in beams)
-    fields = np.zeros((images, len(lens.compiled.jones), *window.shape, 3), np.complex64)
+    images = HostImages(1 + max(beam.image for beam in currents.beams), len(currents.lens.compiled.jones), window)
+    summed = radiate_onto(images, currents, method or currents.lens.spec.solver.sum)
+    return Radiation(fields=images.fields, **vars(summed))
+
+
+def radiate_onto(images: Images, currents: TracedCurrents, method: str) -> Summed:
+    lens, beams, window = currents.lens, currents.beams, images.window
     budgets, summed = np.zeros((len(beams), BUDGET.width)), []
     is_traced = np.ones(len(beams), bool)
-    for numbers, its_fields in sum_fitted(lens, beams, window, currents.count_rays) if method != "direct" else ():
+    for numbers, fields in sum_fitted(lens, beams, window, currents.count_rays) if method != "direct" else ():
+        images.add([beams[number] for number in numbers], fields)
         is_traced[numbers] = False
-        for number, field in zip(numbers, its_fields):
-            fields[beams[number].image] += field
         budgets[numbers] = [pupil.budget for number in numbers if (pupil := beams[number].pupil)]
     for planned in groups(lens, beams, np.flatnonzero(is_traced).tolist(), window, method):
-        for group, its_fields, its_budgets in _sum_somehow(currents, planned, method):
-            for beam, field in zip(group.beams, its_fields):
-                fields[beam.image] += _masked(beam, window, field)
+        for group, fields, its_budgets in _sum_somehow(currents, planned, method):
+            images.add(group.beams, fields)
             budgets[group.numbers] = its_budgets
             summed.append(group)
-    return Radiation(fields, budgets, is_traced, summed)
-
-
-def _masked(beam: SampledBeam, window: Window, field: np.ndarray) -> np.ndarray:
-    return field * beam.mask(window)[..., None] if beam.mask else field
+    return Summed(budgets=budgets, is_traced=is_traced, groups=summed)
 
 
 def _sum_somehow(
     currents: TracedCurrents, group: LaunchGroup, method: str
-) -> Iterator[tuple[LaunchGroup, np.ndarray, np.ndarray]]:
+) -> Iterator[tuple[LaunchGroup, Single, np.ndarray]]:
     """With wider boxes, if the survey missed some rays; beam by beam, if the device cannot hold them together."""
     regroup = partial(one_group, currents.lens, currents.beams, window=group.window)
     slack = SLACK
@@ -85,22 +90,23 @@ def _sum_somehow(
         yield from _sum_somehow(currents, regroup([number], method=method), method)
 
 
-def _sum(currents: TracedCurrents, group: LaunchGroup, size: int) -> tuple[np.ndarray, np.ndarray]:
+def _sum(currents: TracedCurrents, group: LaunchGroup, size: int) -> tuple[Single, np.ndarray]:
     fields = None
     for total in group.new_sums(currents.count_rays):
         budgets = currents.add_to(total, group, size)
         fields = total.fields() if fields is None else fields + total.fields()
+        dr.eval(fields)
     assert fields is not None
     return fields, budgets
 
 
 def radiate_back(
-    lens: PlacedLens, done: Radiation, of_fields: np.ndarray, of_budgets: np.ndarray, geometry: bool
+    lens: PlacedLens, done: Summed, of_images: Single, of_budgets: np.ndarray, geometry: bool
 ) -> Iterator[GroupGradient]:
     """Memory stays that of one chunk. Without `geometry`, only the gradient of the maps is worked out."""
 
     def replay(group: LaunchGroup, size: int) -> GroupGradient:
-        adjoint = group.adjoint(np.array([_masked(beam, group.window, of_fields[beam.image]) for beam in group.beams]))
+        adjoint = group.adjoint(of_beams(group.beams, group.parts.states, group.window, of_images))
         return trace_back(lens, group, adjoint, of_budgets[group.numbers], geometry, size)
 
     return (in_chunks_that_fit(partial(replay, group), REPLAYED) for group in done.groups)

@@ -146,6 +146,16 @@ def upload(values: Any, kind: Any = Real) -> Any:
     return kind(aligned)
 
 
+def upload_fields(fields: np.ndarray) -> Single:
+    """Complex numbers, with re and im side by side."""
+    return upload(np.ascontiguousarray(fields, np.complex64).view(np.float32), Single)
+
+
+def read_fields(fields: Single, shape: tuple[int, ...]) -> np.ndarray:
+    """The reverse of `upload_fields`. On a CPU nothing is copied."""
+    return np.asarray(fields.numpy().view(np.complex64).reshape(shape))
+
+
 def upload_runs(runs: list[Any], counts: Any, kind: Any = Real) -> Any:
     """`upload` for arrays end to end. A number stands for a run of itself, and a lone value is followed by 0."""
     aligned, start = _aligned(max(sum(counts), 2), kind), 0

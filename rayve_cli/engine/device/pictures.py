@@ -9,19 +9,27 @@ import drjit as dr
 import numpy as np
 from scipy import fft
 
-from rayve_cli.engine.device.arrays import Complex, Single, SingleTensor, upload
+from rayve_cli.engine.device.arrays import Complex, Single, SingleTensor, read_fields, upload
 from rayve_cli.engine.device.sizes import SIZES
 
 PictureTransform = Callable[[Complex], Complex]
 
 
 def to_device(picture: np.ndarray) -> Complex:
-    return Complex(upload(picture.real, Single), upload(picture.imag, Single))
+    return Complex(upload(picture.real, Single), upload(picture.imag, Single) if np.iscomplexobj(picture) else 0)
+
+
+def side_of(picture: Complex) -> int:
+    return isqrt(dr.width(picture))
+
+
+def evaluated(picture: Complex) -> Complex:
+    dr.eval(picture)
+    return picture
 
 
 def to_host(picture: Complex) -> np.ndarray:
-    side = isqrt(dr.width(picture))
-    return np.asarray(dr.ravel(picture).numpy().view(np.complex64).reshape(side, side))
+    return read_fields(dr.ravel(picture), (side_of(picture),) * 2)
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,29 @@ def fourier(side: int) -> tuple[PictureTransform, PictureTransform]:
     matrix = (np.exp(-2j * np.pi * steps / side) / np.sqrt(side)).astype(np.complex64)[np.outer(steps, steps) % side]
     transform = Separable.of(matrix, matrix)
     return transform, partial(transform, adjoint=True)
+
+
+@lru_cache(2)
+def band_limiting(side: int, fine_side: int) -> tuple[PictureTransform, PictureTransform]:
+    """From the means over fine cells to the part of their picture that a coarser grid can hold; and the adjoint."""
+    cycles = np.rint(np.fft.fftfreq(side) * side).astype(int)
+    offset = (fine_side / side - 1) / 2  # of the first coarse sample, in fine cells
+    gain = np.exp(2j * np.pi * cycles * offset / fine_side) / np.sinc(cycles / fine_side) * (side / fine_side)
+    if SIZES.is_wide:
+        matrix = fft.ifft(fft.fft(np.eye(fine_side), axis=0)[cycles] * gain[:, None], axis=0)
+        transform = Separable.of(matrix, matrix)
+        return transform, partial(transform, adjoint=True)
+    kept, gains = np.ix_(cycles, cycles), np.outer(gain, gain).astype(np.complex64)
+
+    def forward(means: Complex) -> Complex:
+        return to_device(fft.ifft2(fft.fft2(to_host(means), workers=-1)[kept] * gains, workers=-1))
+
+    def back(gradient: Complex) -> Complex:
+        spectrum = np.zeros((fine_side, fine_side), np.complex64)
+        spectrum[kept] = fft.fft2(to_host(gradient), norm="forward", workers=-1) * gains.conj()
+        return to_device(fft.ifft2(spectrum, norm="forward", workers=-1))
+
+    return forward, back
 
 
 def _on_host(transform: Callable[..., np.ndarray], picture: Complex) -> Complex:

@@ -66,8 +66,11 @@ def frozen(function: Kernel, needs: Callable[..., int] | None = None) -> Kernel:
 
 
 def filling(function: Kernel) -> Kernel:
-    """`frozen`, for a function that writes into its first argument, which a recording would copy first."""
-    recorded, plain = frozen(function), exact(function)
+    """`frozen`, for a function that writes into its first argument, which a recording would copy first.
+
+    The caller goes on with the array that is returned.
+    """
+    recorded, plain = frozen(lambda target, *others: function(type(target)(target), *others)), exact(function)
     return lambda target, *others: (recorded if len(target) < COPIED else plain)(target, *others)
 
 

@@ -9,6 +9,7 @@ from rayve_cli.engine.device import backend
 class Sizes:
     """Where the device runs out of memory, the work is tried again in smaller parts."""
 
+    beams: int  # in a launch
     rays: int  # in a chunk
     spokes: int  # of outlines that are sought together
     surveys: int  # beams that are surveyed together
@@ -22,6 +23,7 @@ class Sizes:
 
 
 _CPU = Sizes(
+    beams=64,
     rays=2**17,
     spokes=2**14,
     surveys=24,
@@ -34,6 +36,7 @@ _CPU = Sizes(
     is_wide=False,
 )
 _GPU = Sizes(
+    beams=128,  # a page of PSFs, at two levels
     rays=2**20,
     spokes=2**17,
     surveys=64,

@@ -6,10 +6,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.spec.formula import Function
 
-MOST_BEAMS = 64  # in one launch; whatever kernels add into has this many rows
+MOST_BEAMS = SIZES.beams  # in one launch; whatever kernels add into has this many rows
 
 # One row for each beam. The numbers of reliefs, screens and shaped edges follow.
 BEAM = Columns(

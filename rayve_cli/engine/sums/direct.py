@@ -23,7 +23,8 @@ from rayve_cli.engine.device.recording import Kernel, frozen
 from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.currents import PLACE_PARTS, Currents, Dipoles, flat
 from rayve_cli.engine.physics.dipole_field import falloff, radiated, sight
-from rayve_cli.engine.physics.layout import MOMENT_PARTS, MomentParts
+from rayve_cli.engine.physics.layout import MOMENT_PARTS, VECTOR_PARTS, MomentParts
+from rayve_cli.engine.sums.fast.threads import Threads
 from rayve_cli.engine.sums.protocol import Emitted, RayCounter
 
 SEGMENT_RAYS = 512  # currents that one thread adds up in Float32
@@ -116,10 +117,21 @@ class DirectSum:
         self._total = add(self._total, table, upload(segments, Index), self._ks, self._places, threads, sets)
         dr.sync_thread()
 
-    def fields(self) -> np.ndarray:
-        by_pixel = self._total.numpy().view(complex).reshape(self._beams, -1, self._parts.states, 3)
-        by_state = by_pixel[:, : self._window.size].transpose(0, 2, 1, 3)
-        return np.asarray(by_state.reshape(self._beams, self._parts.states, *self._window.shape, 3), np.complex64)
+    def fields(self) -> Single:
+        shape = self._beams, self._parts.states, self._window.size
+        threads = Threads.over((*shape, VECTOR_PARTS), self._sets * SERVED)
+        return _by_state()(self._total, threads)
+
+
+@cache
+def _by_state() -> Kernel:
+    """Threads run over [beam, state, pixel, part], and are told how many pixels the totals have."""
+
+    def reorder(total: Real, threads: Threads) -> Single:
+        (beam, state, pixel, part), states, filled = threads.place(4), threads.size(1), threads.size(4)
+        return Single(dr.gather(Real, total, ((beam * filled + pixel) * states + state) * VECTOR_PARTS + part))
+
+    return frozen(reorder)
 
 
 @cache
@@ -132,7 +144,8 @@ def _puller(states: int) -> Kernel:
         def add_pixel(pixel: Index, sums: list[Single]) -> tuple[Index, list[Single]]:
             mine = tracked(dipoles)
             x, y = packet(SinglePacket, places, pixel, 2)
-            given = list(packet(SinglePacket, of_fields, beam * count + pixel, every.field_width))
+            vectors = ((beam * states + state) * count + pixel for state in range(states))
+            given = [part for vector in vectors for part in packet(SinglePacket, of_fields, vector, VECTOR_PARTS)]
             gradient = pull(_field(mine, k, x, y), given, mine)
             return pixel + 1, [old + new for old, new in zip(sums, gradient.packed(every))]
 
@@ -146,9 +159,8 @@ def _puller(states: int) -> Kernel:
 class DirectAdjoint:
     """A `SumAdjoint`."""
 
-    def __init__(self, window: Window, wavenumbers: np.ndarray, of_fields: np.ndarray) -> None:
-        by_pixel = np.ascontiguousarray(of_fields.transpose(0, 2, 3, 1, 4), np.complex64)
-        self._of_fields, self._states = upload(by_pixel.view(np.float32), Single), of_fields.shape[1]
+    def __init__(self, window: Window, wavenumbers: np.ndarray, states: int, of_fields: Single) -> None:
+        self._of_fields, self._states = of_fields, states
         self._places, self._ks, self._pixels = _places(window), upload(wavenumbers, Single), window.size
 
     def pullback(self, currents: Currents, chunk: Chunk) -> Dipoles:

@@ -7,13 +7,13 @@ import numpy as np
 from rayve_cli.engine.beams.pupil import FittedPupil
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.device.memory import naming_shortage, release
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import Layout
 from rayve_cli.engine.sums import costs
 from rayve_cli.engine.sums.fast import lattice
 from rayve_cli.engine.sums.fast.boxes import BoxSamples
-from rayve_cli.engine.sums.fast.canvas import Canvas
 from rayve_cli.engine.sums.fast.plan import BOX, FastPlan
 from rayve_cli.engine.sums.fast.planner import TILINGS, tiled
 from rayve_cli.engine.sums.fast.transform import Transform
@@ -30,7 +30,7 @@ TILE_MISFIT = 2  # times the accuracy, for the view from a tile that is not in t
 
 def sum_fitted(
     lens: PlacedLens, beams: Sequence[SampledBeam], window: Window, count_rays: RayCounter
-) -> Iterator[tuple[list[int], np.ndarray]]:
+) -> Iterator[tuple[list[int], Single]]:
     """Some beams' numbers, and their fields [beam, state, y, x, 3]. Beams that do not come must be traced."""
     waiting = of_like_width(lens, beams, [number for number, beam in enumerate(beams) if beam.pupil], window)
     while waiting:
@@ -72,9 +72,10 @@ def _seconds(plan: FastPlan, pupils: list[FittedPupil]) -> float:
     return float(plan.transform_seconds + samples.sum() * each_sample + samples.size * costs.VIEW)
 
 
-def _sum(plan: FastPlan, pupils: list[FittedPupil], rays: int, count_rays: RayCounter) -> np.ndarray | None:
+def _sum(plan: FastPlan, pupils: list[FittedPupil], rays: int, count_rays: RayCounter) -> Single | None:
     """None if a tile sees a pupil that its polynomials miss, or that its box does not hold."""
-    transform, canvas = Transform(plan), Canvas(plan)
+    transform = Transform(plan)
+    fields = transform.dark_fields()
     for tile, offset in enumerate(plan.offsets):
         views, box = [pupil.view(offset) for pupil in pupils], BOX.read(plan.boxes[tile])
         for pupil, view, middle, half in zip(pupils, views, box["middle"], box["half"]):
@@ -82,5 +83,5 @@ def _sum(plan: FastPlan, pupils: list[FittedPupil], rays: int, count_rays: RayCo
             if view.error > TILE_MISFIT * pupil.accuracy or reach.max() > MOST_REACH:
                 return None
         moments = lattice.moments_at_nodes(plan, tile, views, lambda share: count_rays(share * rays / len(plan.boxes)))
-        canvas.add(tile, transform.fields(tile, [moments]))
-    return canvas.fields
+        fields = transform.fill_in(fields, tile, [moments])
+    return fields

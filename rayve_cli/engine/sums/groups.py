@@ -10,6 +10,7 @@ import numpy as np
 from rayve_cli import limits
 from rayve_cli.engine.beams.survey import SampledBeam
 from rayve_cli.engine.beams.window import Window
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
@@ -62,8 +63,8 @@ class LaunchGroup:
             fast = FastSum(self.plan, tiles, count_rays, self.current_count)
             yield SplitSum(fast, None if tiles.start else direct(uncounted)) if self.plan.low_share else fast
 
-    def adjoint(self, of_fields: np.ndarray) -> SumAdjoint:
-        direct = partial(DirectAdjoint, self.window, self._wavenumbers, of_fields)
+    def adjoint(self, of_fields: Single) -> SumAdjoint:
+        direct = partial(DirectAdjoint, self.window, self._wavenumbers, self.parts.states, of_fields)
         if not self.plan:
             return direct()
         fast = FastAdjoint(self.plan, of_fields)

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
-import numpy as np
-
 from rayve_cli.engine.beams.chunks import Chunk
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.physics.currents import Currents, Dipoles, PackedCurrents
 
 Emitted = list[Currents] | list[PackedCurrents]  # by one chunk of rays: one entry for each emission
@@ -21,8 +20,8 @@ class RadiationSum(Protocol):
 
     def add(self, emitted: Emitted, chunk: Chunk) -> None: ...
 
-    def fields(self) -> np.ndarray:
-        """[beam, state, y, x, 3]"""
+    def fields(self) -> Single:
+        """[beam, state, y, x, 3], complex."""
 
 
 class SumAdjoint(Protocol):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rayve_cli.engine.beams.chunks import Chunk, RayRun
+from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.physics.currents import Currents, Dipoles
 from rayve_cli.engine.sums.fast.horizon import LOWEST
 from rayve_cli.engine.sums.protocol import Emitted, RadiationSum, SumAdjoint
@@ -39,7 +40,7 @@ class SplitSum:
                 self.direct.add([low], replace(chunk, runs=runs))
         self.fast.add([high for high, _ in parts], chunk)
 
-    def fields(self) -> np.ndarray:
+    def fields(self) -> Single:
         return self.fast.fields() + self.direct.fields() if self.direct else self.fast.fields()
 
 

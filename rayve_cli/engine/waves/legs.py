@@ -16,7 +16,7 @@ import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.device.arrays import Complex, Single, upload
-from rayve_cli.engine.device.pictures import Separable, fourier, to_device, to_host
+from rayve_cli.engine.device.pictures import Separable, fourier, side_of
 from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.grid import Grid, fade
@@ -104,17 +104,16 @@ class NearLeg:
             passed = upload(fade(np.hypot(frequencies, frequencies[:, None]) / cutoff - 1), Single)
         return ((one * passed, weight) for one, weight in kernel.factor.pairs(grid.line, frequencies / kernel.band))
 
-    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
-        forward, inverse = fourier(len(envelope))
+    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
+        forward, inverse = fourier(side_of(envelope))
 
-        def back(of_envelope: np.ndarray) -> tuple[np.ndarray, None]:
-            gradient = to_device(of_envelope)
+        def back(gradient: Complex) -> tuple[Complex, None]:
             parts = (dr.conj(one) * forward(gradient * dr.conj(weight)) for one, weight in self.pairs())
-            return to_host(inverse(_total(parts))), None
+            return inverse(_total(parts)), None
 
-        spectrum = forward(to_device(envelope))
+        spectrum = forward(envelope)
         parts = (weight * inverse(spectrum * transfer) for transfer, weight in self.pairs())
-        return Applied(to_host(_total(parts)), back)
+        return Applied(_total(parts), back)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,12 +190,11 @@ class FarLeg:
         along_x, along_y = (scale * np.exp(1j * slope * phases) for scale, slope in zip(scales, kernel.bilinear))
         return Separable.of(along_y, along_x)
 
-    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
-        def back(of_envelope: np.ndarray) -> tuple[np.ndarray, None]:
-            gradient, reverse = to_device(of_envelope), partial(self.transform, adjoint=True)
+    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
+        def back(gradient: Complex) -> tuple[Complex, None]:
+            reverse = partial(self.transform, adjoint=True)
             parts = (dr.conj(one) * reverse(gradient * dr.conj(weight)) for one, weight in self.pairs())
-            return to_host(_total(parts)), None
+            return _total(parts), None
 
-        arriving = to_device(envelope)
-        parts = (weight * self.transform(arriving * one) for one, weight in self.pairs())
-        return Applied(to_host(_total(parts)), back)
+        parts = (weight * self.transform(envelope * one) for one, weight in self.pairs())
+        return Applied(_total(parts), back)

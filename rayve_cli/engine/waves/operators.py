@@ -1,11 +1,14 @@
-"""What can be done to a wave's envelope. Its samples are scaled so that their squares add up to its power."""
+"""What can be done to a wave's envelope: a picture on the device, whose squares add up to its power."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import drjit as dr
 import numpy as np
 
+from rayve_cli.engine.device.arrays import Complex
+from rayve_cli.engine.device.pictures import to_device
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.plan import EDGE_CELLS
 from rayve_cli.optics import openings
@@ -13,21 +16,21 @@ from rayve_cli.optics.openings import Edge, Opening
 from rayve_cli.spec.formula import HOST
 
 # From the gradient of an operator's result to that of the envelope it was given, and of the lens's maps if it used any.
-Adjoint = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
+Adjoint = Callable[[Complex], tuple[Complex, np.ndarray | None]]
 
 
 @dataclass(frozen=True)
 class Applied:
     """An operator's result, and the way back."""
 
-    envelope: np.ndarray
+    envelope: Complex
     adjoint: Adjoint
 
 
 class Operator(Protocol):
     """Linear in the envelope."""
 
-    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
+    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
         """`lens` has the geometry that the operator was made for, and may have other maps."""
 
 
@@ -35,10 +38,14 @@ class Operator(Protocol):
 class Multiply:
     """An `Operator`."""
 
-    factor: np.ndarray
+    factor: Complex
 
-    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
-        return Applied(envelope * self.factor, lambda gradient: (gradient * self.factor.conj(), None))
+    @staticmethod
+    def by(factor: np.ndarray) -> "Multiply":
+        return Multiply(to_device(factor))
+
+    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
+        return Applied(envelope * self.factor, lambda gradient: (gradient * dr.conj(self.factor), None))
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed
 from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SampledBeam
+from rayve_cli.engine.device.arrays import Complex, Real, Single, opaque, upload
+from rayve_cli.engine.device.pictures import evaluated, to_device, to_host
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.course import Course, MeasuredStage
 from rayve_cli.engine.waves.grid import fade
@@ -30,7 +33,7 @@ class WaveStep:
 
     operator: Operator
     onward: float  # the share of that which still leaves the lens
-    passes: np.ndarray | None = None  # if it stands for an opening: the share of each sample's power that gets through
+    passes: Single | None = None  # if it stands for an opening: the share of each sample's power that gets through
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +42,8 @@ class _Taken:
 
     step: WaveStep
     adjoint: Adjoint
-    arriving: np.ndarray
-    leaving: np.ndarray
+    arriving: Complex
+    leaving: Complex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,31 +60,32 @@ class CarriedWave:
 
     def pullback(self, of_weights: np.ndarray, of_stray_power: float) -> np.ndarray:
         """The gradient of the lens's maps."""
-        gradient = np.zeros(self.used.shape, np.complex64)
-        gradient[self.used] = of_weights * self.scale
-        total = np.zeros(1)
+        of_samples = np.zeros(self.used.shape, np.complex64)
+        of_samples[self.used] = of_weights * self.scale
+        gradient, total = to_device(of_samples), np.zeros(1)
         for one in reversed(self.taken):
-            of_power = np.float32(2 * one.step.onward * of_stray_power)
-            gradient, of_maps = one.adjoint(gradient - of_power * one.leaving if of_power else gradient)
-            if of_power:
-                gradient = gradient + of_power * _unabsorbed(one.step, one.arriving)
+            of_power = opaque(2 * one.step.onward * of_stray_power, Single)
+            gradient, of_maps = one.adjoint(evaluated(gradient - one.leaving * of_power))
+            gradient = gradient + _unabsorbed(one.step, one.arriving) * of_power
             if of_maps is not None:
                 total = total + of_maps
         return total
 
 
-def _unabsorbed(step: WaveStep, envelope: np.ndarray) -> np.ndarray:
+def _unabsorbed(step: WaveStep, envelope: Complex) -> Complex:
     return envelope if step.passes is None else envelope * step.passes
 
 
 def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = None) -> CarriedWave:
     """`kept` are the course's steps, for a wave that will be taken back. Otherwise one at a time is in memory."""
-    envelope, stray_power, taken = _incident(lens, course), 0.0, list[_Taken]()
+    envelope, stray_power, taken = to_device(_incident(lens, course)), Real(0), list[_Taken]()
     for step in steps(course) if kept is None else kept:
         applied = step.operator.apply(envelope, lens)
+        dr.eval(applied.envelope)
         if step.onward:
-            passed = _overlap(envelope, _unabsorbed(step, envelope))
-            stray_power += step.onward * (passed - _overlap(applied.envelope, applied.envelope))
+            lost = _overlap(envelope, _unabsorbed(step, envelope)) - _overlap(applied.envelope, applied.envelope)
+            stray_power += opaque(step.onward, Real) * lost
+            dr.eval(stray_power)
         if kept is not None and (taken or isinstance(step.operator, ThinScreen)):
             taken.append(_Taken(step=step, adjoint=applied.adjoint, arriving=envelope, leaving=applied.envelope))
         envelope = applied.envelope
@@ -94,13 +98,13 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
     x, y = labelling.launch(np.column_stack([grid.line[columns], grid.line[rows]])).T
     cell = abs(np.linalg.det(labelling.matrix)) * (2 / grid.side) ** 2
     scale = float(1 / np.sqrt(cell))
-    points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape), envelope=envelope[used] * scale)
+    points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape), envelope=to_host(envelope)[used] * scale)
     return CarriedWave(
         course=course,
         beam=SampledBeam(
             course.guides, Listed(points), mask=None if masked is None else SensorMask(last.guides, masked)
         ),
-        stray_power=stray_power,
+        stray_power=float(stray_power.numpy()[0]),
         source_admittance=float(lens.compiled.source_admittances[course.geometric.key.wavelength]),
         used=used,
         scale=scale,
@@ -120,10 +124,9 @@ def _incident(lens: PlacedLens, course: Course) -> np.ndarray:
     return envelope
 
 
-def _overlap(first: np.ndarray, second: np.ndarray) -> float:
-    """Re Σ first*·second. Rows are added in Float64, since small differences of it matter."""
-    parts = [np.ascontiguousarray(one).view(one.real.dtype) for one in (first, second)]
-    return float(np.einsum("yx,yx->y", *parts).sum(dtype=float))
+def _overlap(first: Complex, second: Complex) -> Real:
+    """Re Σ first*·second, in Float64, since small differences of it matter."""
+    return dr.sum(Real(first.real * second.real + first.imag * second.imag))
 
 
 def steps(course: Course, keep: bool = False) -> Iterator[WaveStep]:
@@ -155,11 +158,11 @@ class _StepBuilder:
         # New labels are frequencies of the old ones. Where a rim bounds the new grid, it absorbs the rest.
         is_absorbed = any(station.is_sharp for station in new.planned.stations)
         onward = 0.0 if is_absorbed else self._onward((new.planned.flat + new.planned.half) / 2)
-        yield WaveStep(Multiply(handover.leaving(old.grid)), 0.0)
+        yield WaveStep(Multiply.by(handover.leaving(old.grid)), 0.0)
         pairs = self._remembered(partial(FarLeg.factors, kernel, old.grid, new.grid))
         yield WaveStep(FarLeg(pairs, FarLeg.transform_for(kernel, old.grid, new.grid)), onward)
-        yield WaveStep(Multiply(_faded(new, new.planned.stations[0].gate.surface, new.planned.flat)), onward)
-        yield WaveStep(Multiply(handover.arriving(new.grid)), 0.0)
+        yield WaveStep(Multiply.by(_faded(new, new.planned.stations[0].gate.surface, new.planned.flat)), onward)
+        yield WaveStep(Multiply.by(handover.arriving(new.grid)), 0.0)
 
     def through(self, stage: MeasuredStage) -> Iterator[WaveStep]:
         planned, guides, grid = stage.planned, stage.guides, stage.grid
@@ -175,12 +178,12 @@ class _StepBuilder:
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
             if gate.surface == self.course.plan.masked:
-                yield WaveStep(Multiply(wide_open(edged[-1])), 1.0, passes=open_part(edged[-1:]))
+                yield WaveStep(Multiply.by(wide_open(edged[-1])), 1.0, passes=upload(open_part(edged[-1:]), Single))
                 edged.pop()
             if edged and not (stays and later_edge):
-                mask = open_part(edged) * guides.reaches_on(gate.surface, grid)
+                mask = Multiply.by(open_part(edged) * guides.reaches_on(gate.surface, grid))
                 edged = []
-                yield WaveStep(Multiply(mask), self._onward(grid.nyquist), passes=mask)
+                yield WaveStep(mask, self._onward(grid.nyquist), passes=mask.factor.real)
             if gate.has_patterns:
                 yield WaveStep(self._screen(stage, gate.surface), self._onward(grid.nyquist))
             if leg:
@@ -191,7 +194,7 @@ class _StepBuilder:
                 pairs = self._remembered(partial(NearLeg.transfers, leg, grid, cutoff))
                 yield WaveStep(NearLeg(pairs), self._onward(min(1.5 * cutoff, grid.nyquist)))
         last = planned.stations[-1].gate.surface
-        yield WaveStep(Multiply(_faded(stage, last, planned.last_reach)), self._onward(min(cutoff, grid.nyquist)))
+        yield WaveStep(Multiply.by(_faded(stage, last, planned.last_reach)), self._onward(min(cutoff, grid.nyquist)))
 
     def _screen(self, stage: MeasuredStage, surface: int) -> ThinScreen:
         compiled, grid = stage.guides.lens.compiled, stage.grid

@@ -1,12 +1,12 @@
 """A surface's fine reliefs and maps, as a thin element that multiplies a wave."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import drjit as dr
 import numpy as np
-from scipy import fft
 
 from rayve_cli.engine.device.arrays import (
     Complex,
@@ -15,12 +15,13 @@ from rayve_cli.engine.device.arrays import (
     Real,
     Single,
     delayed,
+    opaque,
     pull,
     tracked,
     upload,
-    upload_runs,
 )
 from rayve_cli.engine.device.memory import in_chunks_that_fit
+from rayve_cli.engine.device.pictures import band_limiting, evaluated, side_of
 from rayve_cli.engine.device.recording import Kernel, frozen
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
@@ -91,27 +92,6 @@ def fineness_for_cells(side: int) -> int:
     return int(np.clip(FINEST_SIDE // side, 1, MOST_FINER))
 
 
-def _kept_band(side: int, fine_side: int) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Where a grid's frequencies lie among a finer one's; and what undoes that one's averaging, and its offset."""
-    cycles = np.rint(np.fft.fftfreq(side) * side).astype(int)
-    offset = (fine_side / side - 1) / 2
-    gain = np.exp(2j * np.pi * cycles * offset / fine_side) / np.sinc(cycles / fine_side) * (side / fine_side)
-    return np.ix_(cycles, cycles), np.outer(gain, gain).astype(np.complex64)
-
-
-def _band_limited(averages: np.ndarray, side: int) -> np.ndarray:
-    """The part of a stepped screen that a grid of `side` can hold. Averages alone would dim its higher orders."""
-    kept, gain = _kept_band(side, len(averages))
-    return np.asarray(fft.ifft2(fft.fft2(averages, workers=-1)[kept] * gain, workers=-1))
-
-
-def _band_limited_back(gradient: np.ndarray, fine_side: int) -> np.ndarray:
-    kept, gain = _kept_band(len(gradient), fine_side)
-    spectrum = np.zeros((fine_side, fine_side), np.complex64)
-    spectrum[kept] = fft.fft2(gradient, norm="forward", workers=-1) * gain.conj()
-    return np.asarray(fft.ifft2(spectrum, norm="forward", workers=-1))
-
-
 @lru_cache(32)
 def _kernels(layout: Layout, screens: KeyedPatterns) -> tuple[Kernel, Kernel]:
     def forward(tables: Tables, at: ScreenPoints) -> Complex:
@@ -133,36 +113,37 @@ class ThinScreen:
     points: ScreenPoints
     finer: int | None  # for flat cells: the points are so many times finer than the envelope's
 
-    def apply(self, envelope: np.ndarray, lens: PlacedLens) -> Applied:
+    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
         forward, reverse = _kernels(lens.layout(self.key), self.screens)
+        side, count = side_of(envelope), len(self.points.x)
 
-        def transmit(tables: Tables, some: slice) -> np.ndarray:
-            found = forward(tables, self.points.uploaded(some))
-            return np.asarray(found.real.numpy() + 1j * found.imag.numpy())
+        def transmittance(size: int) -> Complex:
+            tables, whole = lens.tables([self.key]), dr.empty(Complex, count)
+            for at, lanes in self._chunks(size):
+                dr.scatter(whole, forward(tables, at), lanes, mode=dr.ReduceMode.Permute)
+                dr.eval(whole)
+            return whole
 
-        side = len(envelope) * (self.finer or 1)
-        factor = np.concatenate(self._in_chunks(lens, transmit))[: side**2].reshape(side, side)
-        if self.finer:
-            factor = _band_limited(factor, len(envelope))
+        factor = in_chunks_that_fit(transmittance, count)
+        if self.finer:  # means alone would dim the higher orders
+            factor = band_limiting(side, side * self.finer)[0](factor)
 
-        def back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            of_factor = gradient * envelope.conj()
-            of_factor = (_band_limited_back(of_factor, side) if self.finer else of_factor).ravel()
+        def back(gradient: Complex) -> tuple[Complex, np.ndarray]:
+            of_factor = gradient * dr.conj(envelope)
+            of_factor = band_limiting(side, side * self.finer)[1](of_factor) if self.finer else of_factor
 
-            def pull_back(tables: Tables, some: slice) -> np.ndarray:
-                given = of_factor[some]
-                parts = (upload_runs([part], [len(given)], Single) for part in (given.real, given.imag))
-                return np.asarray(reverse(tables, self.points.uploaded(some), Complex(*parts)).numpy())
+            def of_maps(size: int) -> np.ndarray:
+                tables, total = lens.tables([self.key]), Real(0)
+                for at, lanes in self._chunks(size):
+                    total += reverse(tables, at, dr.gather(Complex, evaluated(of_factor), lanes))
+                return np.asarray(total.numpy())
 
-            return gradient * factor.conj(), np.sum(self._in_chunks(lens, pull_back), axis=0)
+            return gradient * dr.conj(factor), in_chunks_that_fit(of_maps, count)
 
         return Applied(envelope * factor, back)
 
-    def _in_chunks(self, lens: PlacedLens, work: Callable[[Tables, slice], np.ndarray]) -> list[np.ndarray]:
+    def _chunks(self, size: int) -> Iterator[tuple[ScreenPoints, Index]]:
+        """Some of the points, with their numbers."""
         count = len(self.points.x)
-
-        def attempt(size: int) -> list[np.ndarray]:
-            tables = lens.tables([self.key])
-            return [work(tables, slice(first, first + size)) for first in range(0, count, size)]
-
-        return in_chunks_that_fit(attempt, count)
+        for first, end in pairwise(np.linspace(0, count, -(-count // size) + 1).astype(int).tolist()):
+            yield self.points.uploaded(slice(first, end)), dr.arange(Index, end - first) + opaque(first)

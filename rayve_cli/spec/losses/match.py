@@ -2,11 +2,10 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import WithJsonSchema, model_validator
 
-from rayve_cli.spec.losses.base import Evaluate, PsfLoss, Spot, normalized
-from rayve_cli.spec.losses.observed import Observed, Setting
+from rayve_cli.spec.losses.base import PsfLoss, mean
+from rayve_cli.spec.losses.observed import Figures, Observed, Pictures, Setting, Term
 from rayve_cli.spec.maps import FirstRow, MapFile, upright
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.units import Lower
@@ -14,14 +13,11 @@ from rayve_cli.spec.units import Lower
 Component = Annotated[Literal["psf", "ex", "ey", "ez"], Lower, WithJsonSchema({"enum": ["psf", "Ex", "Ey", "Ez"]})]
 
 AXES = {"ex": 0, "ey": 1, "ez": 2}
-_FLOOR = 1e-60  # keeps the gradient of an amplitude finite where it is 0
 
 
-def _image(seen: Observed, component: str) -> np.ndarray:
+def _image(seen: Observed, setting: Setting, component: str) -> Pictures:
     """The PSF, or a component's amplitude as the RMS over the states."""
-    if component == "psf":
-        return seen.psf
-    return np.sqrt((np.abs(seen.E[..., AXES[component]].astype(complex)) ** 2).mean(-3) + _FLOOR)
+    return seen.psf if component == "psf" else setting.maths.root(seen.power_along(AXES[component]))
 
 
 class Match(PsfLoss):
@@ -45,22 +41,21 @@ class Match(PsfLoss):
             raise Fault("the target has no light in it", "file")
         return self
 
-    def prepare(self, setting: Setting) -> Evaluate:
+    def prepare(self, setting: Setting) -> Term:
         width, height = len(setting.pixels.x), len(setting.pixels.y)
         if self.file and self.file.values.shape != (height, width):
             rows, columns = self.file.values.shape
             raise Fault(f"the target has {columns} × {rows} pixels, the sensor {width} × {height}", "file")
         return super().prepare(setting)
 
-    def of_one(self, spot: Spot) -> float:
-        image = _image(spot.seen, self.component)
-        target = upright(self.file, self.first_row) if self.file else _image(spot.start, str(self.start))
-        ours, back = normalized(image, self.normalize)
-        miss = ours - normalized(target, self.normalize)[0]
-        of_image = spot.weight * back(2 * miss / miss.size)
-        if self.component == "psf":
-            spot.of.psf += of_image
+    def of_each(self, seen: Observed, setting: Setting) -> Figures:
+        def normalized(pictures: Pictures) -> Pictures:
+            if self.normalize == "rms":
+                return pictures / setting.maths.root(mean(seen, pictures**2))
+            return pictures / seen.greatest(pictures) if self.normalize == "peak" else pictures
+
+        if self.file:
+            target = seen.tensor(upright(self.file, self.first_row))
         else:
-            axis, states = AXES[self.component], len(spot.seen.E)
-            spot.of.E[..., axis] += spot.seen.E[..., axis] / image * of_image / states
-        return float(np.mean(miss**2))
+            target = _image(setting.start, setting, str(self.start))
+        return mean(seen, (normalized(_image(seen, setting, self.component)) - normalized(target)) ** 2)

@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from rayve_cli.spec.losses.base import PsfLoss, Spot, normalized
+from rayve_cli.spec.losses.base import PsfLoss, mean
+from rayve_cli.spec.losses.observed import Figures, Observed, Setting
 from rayve_cli.spec.units import Lower
 
 
@@ -15,10 +16,8 @@ class Moments(PsfLoss):
 
     sums_wavelengths: ClassVar[bool] = True
 
-    def of_one(self, spot: Spot) -> float:
-        psf, back = normalized(spot.seen.psf, "peak")
-        y, x = (np.linspace(-1, 1, size) for size in psf.shape)
-        rho = x**2 + y[:, None] ** 2
-        weighted = rho * psf
-        spot.of.psf += spot.weight * back(rho * (1 + 2 * (weighted - weighted.mean())) / psf.size)
-        return float(weighted.mean() + weighted.var())
+    def of_each(self, seen: Observed, setting: Setting) -> Figures:
+        y, x = (np.linspace(-1, 1, size) for size in seen.psf.shape[1:])
+        weighted = seen.tensor(x**2 + y[:, None] ** 2) * seen.psf / seen.greatest(seen.psf)
+        average = mean(seen, weighted)
+        return average + mean(seen, weighted**2) - average**2

@@ -7,43 +7,54 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rayve_cli.spec.formula import Maths
 
-@dataclass
-class Observed:
-    """Arrays [field, wavelength, …], in the sensor's axes. The same class holds a loss's gradient by each.
-
-    A complex array's gradient is ∂/∂re + j·∂/∂im.
-    """
-
-    E: np.ndarray  # [state, y, x, 3] at the pixels
-    psf: np.ndarray
-    fine_E: np.ndarray  # on the finer grid, before any analyser
-    fine_psf: np.ndarray
-    ideal_peak: np.ndarray  # without aberration
-    whole: np.ndarray  # ∫psf dA over an endless sensor
-    throughput: np.ndarray
-
-    def zeros(self) -> "Observed":
-        return Observed(**{name: np.zeros_like(part) for name, part in vars(self).items()})
-
-    def at(self, field: int, wavelength: int) -> "Observed":
-        """NumPy views of one PSF's arrays."""
-        return Observed(**{name: part[field, wavelength, ...] for name, part in vars(self).items()})
+# Dr.Jit's tensors, which broadcast as NumPy's arrays do. The PSFs go field by field, then by wavelength.
+Pictures = Any  # [PSF, y, x]
+Figures = Any  # [PSF, 1, 1]
 
 
-class InterpolatedPeak(Protocol):
-    """The brightest point, between the samples. E there is `up @ E[:, rows, columns] · across`."""
+class Observed(Protocol):
+    """All the PSFs of a lens, on the device. Whatever is worked out from them has a gradient."""
 
     @property
-    def value(self) -> float: ...
+    def psf(self) -> Pictures:
+        """At the pixels."""
+
     @property
-    def rows(self) -> slice: ...
+    def fine_psf(self) -> Pictures:
+        """On the finer grid."""
+
     @property
-    def columns(self) -> slice: ...
+    def peak(self) -> Figures:
+        """Of |E|², between the samples and before any analyser."""
+
     @property
-    def up(self) -> np.ndarray: ...
+    def ideal_peak(self) -> Figures:
+        """Without aberration."""
+
     @property
-    def across(self) -> np.ndarray: ...
+    def whole(self) -> Figures:
+        """∫psf dA over an endless sensor."""
+
+    @property
+    def throughput(self) -> Figures: ...
+
+    def power_along(self, axis: int) -> Pictures:
+        """The part of |E|² at the pixels' centres that one of the sensor's axes has."""
+
+    def as_in_result(self) -> dict[str, Any]:
+        """`psf`, `E_real` and `E_imag`, with a result's axes."""
+
+    def tensor(self, values: np.ndarray) -> Pictures:
+        """Of a picture [y, x] that is the same for all the PSFs, or of [PSF, y, x]."""
+
+    def total(self, pictures: Pictures) -> Figures: ...
+
+    def greatest(self, pictures: Pictures) -> Figures: ...
+
+
+Term = Callable[[Observed], Any]  # gives a tensor, whose sum is a part of the loss
 
 
 @dataclass(frozen=True)
@@ -55,19 +66,16 @@ class Samples:
     pitch: float
 
 
-Arrays = dict[str, np.ndarray]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """What stays the same through a run, and the two services that a loss may need."""
+    """What stays the same through a run, and the services that a loss may need."""
 
     pixels: Samples
     fine: Samples
+    field_count: int
     wavelengths: np.ndarray  # µm
     spectrum: np.ndarray  # their weights
     start: Observed  # of the starting lens
     folder: Path  # of the job file
-    peak_of: Callable[[np.ndarray], InterpolatedPeak]  # of E [state, y, x, 3]
-    # The value and the gradients of a function that takes the arrays as Dr.Jit tensors:
-    differentiate: Callable[[Callable[[dict[str, Any]], Any], Arrays], tuple[float, Arrays]]
+    maths: Maths  # for tensors
+    call: Callable[[Callable[[], Any]], Any]  # a user's function. Raises ValueError with what that did wrong

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from rayve_cli.spec.losses.base import DiffractionLoss, Evaluate
-from rayve_cli.spec.losses.observed import Observed, Setting
+from rayve_cli.spec.losses.base import DiffractionLoss
+from rayve_cli.spec.losses.observed import Observed, Setting, Term
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.units import Lower
 
@@ -19,7 +19,7 @@ class Python(DiffractionLoss):
     function: Annotated[str, Field(pattern=r"^.+:\w+$")]
     """FILE.py:NAME, relative to the job file."""
 
-    def prepare(self, setting: Setting) -> Evaluate:
+    def prepare(self, setting: Setting) -> Term:
         file, _, name = self.function.replace("\\", "/").rpartition(":")
         try:
             function = runpy.run_path(str(setting.folder / file)).get(name)
@@ -29,17 +29,11 @@ class Python(DiffractionLoss):
             raise Fault(f"{file} has no function {name}", "function")
         axes = {"x": setting.pixels.x, "y": setting.pixels.y, "wavelengths": setting.wavelengths}
 
-        def on_tensors(tensors: dict[str, Any]) -> Any:
-            return function(SimpleNamespace(**tensors, **axes))
-
-        def evaluate(seen: Observed, of: Observed) -> float:
-            arrays = {"psf": seen.psf, "E_real": seen.E.real, "E_imag": seen.E.imag}
+        def term(seen: Observed) -> Any:
+            shown = SimpleNamespace(**seen.as_in_result(), **axes)
             try:
-                value, gradients = setting.differentiate(on_tensors, arrays)
+                return self.weight * setting.call(lambda: function(shown))
             except ValueError as error:
                 raise Fault(f"{name} {error}", "function") from None
-            of.psf += self.weight * gradients["psf"]
-            of.E += self.weight * (gradients["E_real"] + 1j * gradients["E_imag"])
-            return self.weight * value
 
-        return evaluate
+        return term

@@ -1,21 +1,20 @@
 """The simulation as a differentiable function of the variables."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from rayve_cli.engine import api as engine
-from rayve_cli.engine.api import DifferentiableLens, ForwardPass
+from rayve_cli.engine.api import DifferentiableLens, ForwardPass, OfSensed, Sensed
 from rayve_cli.errors import InputError
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.job import Variable
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.losses.observed import Observed
 from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.optimize.calibration import calibrated
-from rayve_cli.studies.optimize.observed import observe, observe_back
+from rayve_cli.studies.optimize.observed import readout_of
 from rayve_cli.studies.optimize.variables import Slot, Space
 from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.sensor_units import SensorUnits
@@ -31,7 +30,7 @@ class Evaluated:
 
     vector: np.ndarray
     simulated: ForwardPass
-    seen: Observed
+    sensed: Sensed
 
 
 class LensModel:
@@ -76,14 +75,13 @@ class LensModel:
     @engine.engine_call
     def forward(self, vector: np.ndarray, nudged: bool = False) -> Evaluated:
         done = self._lens.forward(self.space.lens(vector), nudged)
-        return Evaluated(vector, done, observe(done.setup, self.camera, done.fields, done.budgets))
+        return Evaluated(vector, done, Sensed(readout_of(done.setup, self.camera), done.fields, done.budgets))
 
     @engine.engine_call
-    def backward(self, done: Evaluated, of: Observed) -> np.ndarray:
-        """The gradient of the vector, from that of what was observed."""
+    def backward(self, done: Evaluated, of: OfSensed) -> np.ndarray:
+        """The gradient of the vector, from that of what was sensed."""
         simulated, result = done.simulated, np.zeros(self.space.size)
-        of_outputs = observe_back(simulated.setup, self.camera, simulated.fields, simulated.budgets, of)
-        gradient = self._lens.backward(simulated, *of_outputs)
+        gradient = self._lens.backward(simulated, of.fields, of.budgets)
         for slot in self.space.maps:
             result[slot.place] = slot.unit * gradient.of_map(slot.pattern_key).ravel()
 
@@ -103,17 +101,18 @@ class LensModel:
                 result[slot.place] = _slope(through_tables, done.vector, slot, (0.0, NUDGE, -NUDGE))
         return result
 
-    def _through_simulation(self, done: Evaluated, of: Observed) -> Callable[[np.ndarray], float]:
+    def _through_simulation(self, done: Evaluated, of: OfSensed) -> Callable[[np.ndarray], float]:
+        unmoved, of_fields = done.sensed.on_host(), done.sensed.on_host(of.fields)
+
         def linearized(vector: np.ndarray) -> float:
             moved, total = self.forward(vector, nudged=True), 0.0
             # A gap turns the whole field's phase many times for one wave of defocus, so that part is made linear.
             piston = engine.pistons(moved.simulated.setup) - engine.pistons(done.simulated.setup)
-            piston = piston.reshape(*of.whole.shape, 1, 1, 1, 1)
-            for name, gradient in vars(of).items():
-                value = np.nan_to_num(vars(moved.seen)[name])
-                if np.iscomplexobj(value):
-                    value = value * np.exp(1j * piston) - 1j * piston * vars(done.seen)[name]
-                total += np.vdot(gradient.astype(complex), value).real
+            piston = piston.reshape(-1, 1, 1, 1)
+            for gradient, before, after in zip(of_fields, unmoved, moved.sensed.on_host()):
+                total += np.vdot(gradient.astype(complex), after * np.exp(1j * piston) - 1j * piston * before).real
+            for of_budget, budget in zip(of.budgets, moved.sensed.budgets):
+                total += np.nansum(np.multiply(astuple(of_budget), astuple(budget)))
             return float(total)
 
         return linearized

@@ -60,7 +60,7 @@ class Objective:
         self.design = Design(tuple(spaces))
         self.merit = RayMerit(part, self.design, [analyze(space.base, free=space.free) for space in spaces])
         self._losses = [
-            Losses(part, lenses, number, model.camera, model.forward(np.zeros(model.space.size)).seen)
+            Losses(part, lenses, number, model.camera, model.forward(np.zeros(model.space.size)).sensed)
             for number, model in enumerate(self.models)
         ]
 
@@ -80,9 +80,12 @@ class Objective:
         if with_gradient:
             gradient[self.merit.indices] += rays.gradient
         for number, done in simulated.items():
-            of = done.seen.zeros()
-            terms = terms + self._losses[number].terms(done.seen, of)
-            if with_gradient and np.isfinite(terms).all():
+            if not with_gradient:
+                terms = terms + self._losses[number].terms(done.sensed)
+                continue
+            its_terms, of = self._losses[number].with_gradient(done.sensed)
+            terms = terms + its_terms
+            if np.isfinite(terms).all():
                 self.design.add_part(gradient, self.models[number].backward(done, of), number)
         return Point(vector, float(terms.sum() + penalty), terms, gradient, shortfall(rays.values.margins))
 
@@ -137,8 +140,8 @@ class Objective:
 
 
 def _same_light(before: Evaluated, after: Evaluated) -> bool:
-    change = np.linalg.norm(np.abs(after.seen.fine_E) - np.abs(before.seen.fine_E))
-    return bool(change < SAME_LIGHT * np.linalg.norm(before.seen.fine_E))
+    old, new = (np.abs(one.sensed.on_host()[0]) for one in (before, after))
+    return bool(np.linalg.norm(new - old) < SAME_LIGHT * np.linalg.norm(old))
 
 
 def _where(constraint: Constraint) -> str:

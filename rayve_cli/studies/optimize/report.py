@@ -44,9 +44,9 @@ class Record:
 
     def psfs(self, configuration: int) -> np.ndarray:
         """[before or after, angle, wavelength, y, x]"""
-        before = self.before.simulated[configuration].seen.psf
+        before = self.before.simulated[configuration].psf
         return np.array(
-            [before, self.after.simulated[configuration].seen.psf if self.after else before * np.nan], np.float32
+            [before, self.after.simulated[configuration].psf if self.after else before * np.nan], np.float32
         )
 
 

@@ -6,25 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from rayve_cli.engine.api import Solved
+from rayve_cli.engine.api import Sensed, Solved
 from rayve_cli.optics.analysis import analyze
 from rayve_cli.optics.filled_stop import FilledStop, StopRule
 from rayve_cli.optics.omission import model_error
-from rayve_cli.optics.polarization import intensity
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.progress import Progress, share_of
-from rayve_cli.results.peak import true_peak
 from rayve_cli.spec.agenda import JobPart, Lenses, chosen
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.losses.base import PsfLoss, RayLoss
 from rayve_cli.spec.losses.match import AXES, Match
-from rayve_cli.spec.losses.observed import Observed
+from rayve_cli.spec.losses.observed import Term
 from rayve_cli.spec.losses.rays import MeanSquare, SpotSize, WavefrontError
 from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.studies.camera import Camera
 from rayve_cli.studies.describe import describe
 from rayve_cli.studies.optimize.losses import Losses
-from rayve_cli.studies.optimize.observed import observe_afresh
+from rayve_cli.studies.optimize.observed import sense_afresh
 from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.simulate import set_up
 
@@ -37,8 +35,13 @@ class Simulated:
     """One configuration."""
 
     camera: Camera
-    seen: Observed
-    untrained: Observed | None
+    sensed: Sensed
+    untrained: Sensed | None
+
+    @property
+    def psf(self) -> np.ndarray:
+        """[field, wavelength, y, x]"""
+        return self.sensed.read(lambda seen: seen.psf).reshape(*self.sensed.readout.psfs, *self.camera.pixels.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +132,7 @@ def _untrained(name: str, polar: float, azimuth: float) -> str:
     return f"{name} at {polar:g}°, {azimuth:g}° (untrained)"
 
 
-def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Observed, list[Solved]]:
+def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Sensed, list[Solved]]:
     """With other rays than the training's: another seed, and a third of the tolerance or 1.5 × the density."""
     solver = lens.solver
     finer: dict[Any, Any] = {
@@ -141,8 +144,7 @@ def _afresh(lens: Lens, progress: Progress) -> tuple[Camera, Observed, list[Solv
         finer["solver", "tolerance"] = max(solver.tolerance / 3, 1e-5)
     setup = set_up(lens.changed(finer))
     camera = Camera.of(setup)
-    seen, solved = observe_afresh(setup, camera, progress)
-    return camera, seen, solved
+    return camera, *sense_afresh(setup, camera, progress)
 
 
 def _simulate(
@@ -150,9 +152,9 @@ def _simulate(
 ) -> tuple[Simulated, np.ndarray, dict[str, float]]:
     """One configuration, its share of each loss, and its figures."""
     lens, untrained = lenses[number], None
-    camera, seen, solved = _afresh(lens, progress)
-    terms = Losses(part, lenses, number, camera, start.seen if start else seen).terms(seen, seen.zeros())
-    figures = _psf_figures(part, camera, seen, lens.source.spectrum)
+    camera, sensed, solved = _afresh(lens, progress)
+    terms = Losses(part, lenses, number, camera, start.sensed if start else sensed).terms(sensed)
+    figures = _psf_figures(part, camera, sensed, lens.source.spectrum)
     if angles := part.job.report_angles:
         other = lens.changed({("source", "angles"): [list(pair) for pair in angles]})
         elsewhere, untrained, _ = _afresh(other, progress)
@@ -161,25 +163,25 @@ def _simulate(
         ).setting
         for (name, loss), (field, pair) in product(zip(_names(part), part.losses), enumerate(angles)):
             if isinstance(loss, PsfLoss) and not loss.angles and number in chosen(loss, len(lenses)):
-                figures[_untrained(name, *pair)] = loss.at_field(setting, untrained, untrained.zeros(), field)
+                at_field = loss.model_copy(update={"angles": (field,)}).prepare(setting)
+                figures[_untrained(name, *pair)] = untrained.values([at_field])[0]
     figures["error_estimate"] = error = max(one.error for one in solved)
     figures["model_error"] = max(model_error(one.omissions) for one in solved)
     warnings += error_warnings([(one.stated_error, largest_cause(one)) for one in solved])
     if error > (tolerance := lens.solver.tolerance):
         warnings.append(f"the closing simulation's error is up to {error:.2g}, above the tolerance of {tolerance:g}")
-    return Simulated(camera, seen, untrained), terms, figures
+    return Simulated(camera, sensed, untrained), terms, figures
 
 
-def _psf_figures(part: JobPart, camera: Camera, seen: Observed, spectrum: np.ndarray) -> dict[str, float]:
-    each, pitch = seen.fine_E.reshape(-1, *seen.fine_E.shape[2:]), camera.grid.x.pitch * camera.units.per_mm
-    peaks = [true_peak(one, intensity(one), camera.chirp).value for one in each]
-    of_each = {
-        "strehl": np.reshape(peaks, seen.ideal_peak.shape) / seen.ideal_peak,
-        "window_fraction": seen.fine_psf.sum((2, 3)) * pitch**2 / seen.whole,
-        "throughput": seen.throughput,
+def _psf_figures(part: JobPart, camera: Camera, sensed: Sensed, spectrum: np.ndarray) -> dict[str, float]:
+    pitch = camera.grid.x.pitch * camera.units.per_mm
+    of_each: dict[str, Term] = {
+        "strehl": lambda seen: seen.peak / seen.ideal_peak,
+        "window_fraction": lambda seen: seen.total(seen.fine_psf) * pitch**2 / seen.whole,
+        "throughput": lambda seen: seen.throughput,
     }
-    figures = {name: np.mean(values @ spectrum) for name, values in of_each.items()}
-    powers = (np.abs(each.astype(complex)) ** 2).sum((0, 1, 2, 3))
+    figures = {name: np.mean(sensed.read(term).reshape(-1, len(spectrum)) @ spectrum) for name, term in of_each.items()}
+    powers = (np.abs(sensed.on_host()[0].astype(complex)) ** 2).sum((0, 1, 2))
     for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:
         figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
     return figures

@@ -9,11 +9,14 @@ from functools import cache
 
 import drjit as dr
 
-from rayve_cli.engine.device.arrays import Complex, Index, Phasor, Real, Single, delayed
+from rayve_cli.engine.device.arrays import Complex, Index, Phasor, Real, Single, SinglePacket, delayed, packet
 from rayve_cli.engine.device.recording import Kernel, filling
+from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.layout import VECTOR_PARTS
 from rayve_cli.engine.sums.fast.spread import Box
 from rayve_cli.engine.sums.fast.threads import QUARTERS, Threads, summed_over
+
+MEMBER = Columns("picture box beam", block=1)  # a box's place in its batch, its number, and its beam's
 
 
 def _mirrored(sums: list[Complex]) -> list[Complex]:
@@ -135,27 +138,71 @@ def mixer_pullback() -> Kernel:
     return filling(back)
 
 
+@dataclass
+class TilePlaces:
+    """Where some boxes' pictures of one tile lie among the window's fields."""
+
+    boxes: Single  # all of the tile's
+    members: Index  # [box, MEMBER]
+    points: Real  # the tile's x, and then its y
+
+
+class _Pixel:
+    """Of a thread that runs over [member, y, x], and is told the window's shape and the tile's first row and column."""
+
+    def __init__(self, places: TilePlaces, threads: Threads, states: int) -> None:
+        (number, row, column), rows, columns = threads.place(3), threads.size(1), threads.size(2)
+        member = MEMBER.unpack(
+            [dr.gather(Index, places.members, MEMBER.width * number + n) for n in range(MEMBER.width)]
+        )
+        box = Box.read(places.boxes, member["box"])
+        x, y = dr.gather(Real, places.points, column), dr.gather(Real, places.points, columns + row)
+        nearness = Real(box.nearness)
+        stretch = 2 * (Real(box.middle.x) * x + Real(box.middle.y) * y) + nearness * (x * x + y * y)
+        self.wave = delayed(Real(box.wavenumber) * stretch / (1 + dr.sqrt(1 + nearness * stretch)))  # from its middle
+
+        height, width, y_in_window, x_in_window = (
+            threads.size(3),
+            threads.size(4),
+            threads.told(5) + row,
+            threads.told(6) + column,
+        )
+        self.is_in_window = (y_in_window < height) & (x_in_window < width)  # a last tile may overhang
+        self.in_window = [
+            ((member["beam"] * states + n) * height + y_in_window) * width + x_in_window for n in range(states)
+        ]
+        planes = (
+            [(member["picture"] * states + n) * VECTOR_PARTS + part for part in range(VECTOR_PARTS)]
+            for n in range(states)
+        )
+        self.in_tile = [[(plane * rows + row) * columns + column for plane in some] for some in planes]
+
+
 @cache
-def phaser(states: int, is_reverse: bool) -> Kernel:
-    """From [box, state, part, y, x] to [box, state, y, x, part], times the wave from each box's middle; or back.
+def phaser(states: int, adds: bool) -> Kernel:
+    """From a tile's [picture, state, part, y, x] to the window's fields, times the wave from each box's middle."""
 
-    Threads run over [box, y, x]. `points` are the pixels' x, and then their y.
-    """
-
-    def phase(out: Single, given: Single, boxes: Single, numbers: Index, points: Real, threads: Threads) -> Single:
-        out, (box, row, column), rows, columns = Single(out), threads.place(3), threads.size(1), threads.size(2)
-        its = Box.read(boxes, dr.gather(Index, numbers, box))
-        x, y, nearness = dr.gather(Real, points, column), dr.gather(Real, points, columns + row), Real(its.nearness)
-        stretch = 2 * (Real(its.middle.x) * x + Real(its.middle.y) * y) + nearness * (x * x + y * y)
-        factor = delayed(Real(its.wavenumber) * stretch / (1 + dr.sqrt(1 + nearness * stretch)))
-        size, pixel = rows * columns, row * columns + column
-        for picture in (box * states + state for state in range(states)):
-            planar = [(picture * VECTOR_PARTS + number) * size + pixel for number in range(VECTOR_PARTS)]
-            packed = [(picture * size + pixel) * VECTOR_PARTS + number for number in range(VECTOR_PARTS)]
-            sources, targets = (packed, planar) if is_reverse else (planar, packed)
-            vector = Phasor.of([dr.gather(Single, given, place) for place in sources])
-            for value, place in zip((vector * (dr.conj(factor) if is_reverse else factor)).flat(), targets):
-                dr.scatter(out, value, place, mode=dr.ReduceMode.Permute)
-        return out
+    def phase(fields: Single, pictures: Single, places: TilePlaces, threads: Threads) -> Single:
+        pixel = _Pixel(places, threads, states)
+        for sources, target in zip(pixel.in_tile, pixel.in_window):
+            vector = Phasor.of([dr.gather(Single, pictures, place) for place in sources]) * pixel.wave
+            write, mode = (dr.scatter_add, dr.ReduceMode.Direct) if adds else (dr.scatter, dr.ReduceMode.Permute)
+            for part, value in enumerate(vector.flat()):
+                write(fields, value, target * VECTOR_PARTS + part, pixel.is_in_window, mode=mode)
+        dr.eval(fields)
+        return fields
 
     return filling(phase)
+
+
+@cache
+def phaser_pullback(states: int) -> Kernel:
+    def back(of_pictures: Single, of_fields: Single, places: TilePlaces, threads: Threads) -> Single:
+        pixel = _Pixel(places, threads, states)
+        for targets, source in zip(pixel.in_tile, pixel.in_window):
+            vector = Phasor.of(packet(SinglePacket, of_fields, source, VECTOR_PARTS, pixel.is_in_window))
+            for value, place in zip((vector * dr.conj(pixel.wave)).flat(), targets):
+                dr.scatter(of_pictures, value, place, mode=dr.ReduceMode.Permute)
+        return of_pictures
+
+    return filling(back)

@@ -199,7 +199,7 @@ def spreader(parts: MomentParts, taps: int, alone: bool, capacity: int) -> Kerne
     def spread_all(
         cells: Real, emitted: Emitted, boxes: Single, setting: Single, farthest: Single, bunches: Index | None
     ) -> tuple[Real, Single]:
-        cells, farthest, grid = Real(cells), Single(farthest), _SplineGrid.of(setting, parts, taps, alone)
+        farthest, grid = Single(farthest), _SplineGrid.of(setting, parts, taps, alone)
         for currents in emitted:
             if isinstance(currents, PackedCurrents):
                 _spread_bunch(grid, currents, boxes, cells, farthest, bunches)

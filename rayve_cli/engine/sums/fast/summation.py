@@ -22,7 +22,6 @@ from rayve_cli.engine.beams.stratified import BUNCH
 from rayve_cli.engine.device.arrays import Index, Real, Single, upload
 from rayve_cli.engine.physics.currents import Currents, Dipoles
 from rayve_cli.engine.sums import costs
-from rayve_cli.engine.sums.fast.canvas import Canvas
 from rayve_cli.engine.sums.fast.interpolation import cells_to_nodes
 from rayve_cli.engine.sums.fast.plan import MOST_LAYERS, PASS, SpreadPlan
 from rayve_cli.engine.sums.fast.products import Products
@@ -112,29 +111,28 @@ class FastSum:
         cells = Single(dr.gather(Real, grid, dr.arange(Index, prod(self._plan.grid_shape))))
         return self._to_nodes.forward(cells, len(self._plan.used))
 
-    def fields(self) -> np.ndarray:
+    def fields(self) -> Single:
         plan, transform = self._plan, self._transform
-        canvas = Canvas(plan)
+        fields = transform.dark_fields()
         for tile in self._tiles:
             layers = [self._at_nodes(self._spread((tile, layer))) for layer in range(plan.layers)]
             if (reach := float(self._reach.numpy()[0])) > 1:
                 raise OutsideBox(reach)
-            canvas.add(tile, transform.fields(tile, layers))
+            fields = transform.fill_in(fields, tile, layers)
             self._count_rays(self._rays * self._late / len(self._tiles))
-        return canvas.fields
+        return fields
 
 
 class FastAdjoint:
     """A `SumAdjoint`."""
 
-    def __init__(self, plan: SpreadPlan, of_fields: np.ndarray) -> None:
+    def __init__(self, plan: SpreadPlan, of_fields: Single) -> None:
         self._plan, self._transform, self._passes = plan, Transform(plan), _passes(plan)
-        canvas, to_nodes = Canvas(plan), _to_nodes(plan)
-        canvas.fields[:] = of_fields
+        to_nodes = _to_nodes(plan)
         self._of_grids = {
             (tile, layer): to_nodes.back(of_nodes, len(plan.used))
-            for tile, part in enumerate(canvas.tiles)
-            for layer, of_nodes in enumerate(self._transform.of_nodes(tile, part))
+            for tile in range(len(plan.boxes))
+            for layer, of_nodes in enumerate(self._transform.of_nodes(tile, of_fields))
         }
 
     def pullback(self, currents: Currents, chunk: Chunk) -> Dipoles:

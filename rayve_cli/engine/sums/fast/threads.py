@@ -23,8 +23,11 @@ class Threads:
         """`more` are further sizes that the kernel needs."""
         return Threads(dr.arange(Index, prod(shape)), upload([*shape, *more], Index))
 
+    def told(self, number: int) -> Index:
+        return dr.gather(Index, self.table, Index(number))
+
     def size(self, axis: int) -> Index:
-        return dr.maximum(dr.gather(Index, self.table, Index(axis)), 1)  # idle lanes read 0
+        return dr.maximum(self.told(axis), 1)  # idle lanes read 0
 
     def place(self, axes: int) -> list[Index]:
         """Along each of so many axes."""

@@ -13,7 +13,7 @@ from rayve_cli.engine.device.arrays import Index, Single, upload
 from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.sums.fast.correction import Skeleton, skeleton
 from rayve_cli.engine.sums.fast.interpolation import Nodes, lagrange
-from rayve_cli.engine.sums.fast.mixing import mixer, mixer_pullback, phaser
+from rayve_cli.engine.sums.fast.mixing import MEMBER, TilePlaces, mixer, mixer_pullback, phaser, phaser_pullback
 from rayve_cli.engine.sums.fast.nodes import NodePlaces, node_radiator, node_radiator_pullback
 from rayve_cli.engine.sums.fast.plan import BOX, FastPlan
 from rayve_cli.engine.sums.fast.products import Products
@@ -111,13 +111,20 @@ class Transform:
                 mixes=self._to_knots.forward(upload(mixes.view(float), Single)),
             )
 
-    def _phased(self, tile: int, batch: _SomeBoxes, given: Single, is_reverse: bool) -> Single:
-        threads = Threads.over((len(batch), *self._plan.tile.shape))
-        phase = phaser(self._plan.parts.states, is_reverse)
-        return phase(dr.empty(Single, len(given)), given, self.boxes[tile], batch.on_device, self._pixels, threads)
+    def _placed(self, tile: int, batch: _SomeBoxes, pictures: np.ndarray) -> tuple[TilePlaces, Threads]:
+        plan, boxes = self._plan, batch.numbers[pictures]
+        members = np.empty((len(pictures), MEMBER.width))
+        MEMBER.write(members, picture=pictures, box=boxes, beam=boxes // plan.emitters)
+        corner = np.multiply(divmod(tile, len(plan.tile_centers[0])), plan.tile.shape)
+        threads = Threads.over((len(pictures), *plan.tile.shape), *plan.window.shape, *corner)
+        return TilePlaces(self.boxes[tile], upload(members, Index), self._pixels), threads
 
-    def fields(self, tile: int, layers: list[Single]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """From each layer's moments [box, v, u]: some boxes' numbers, and their fields [box, state, y, x, 3]."""
+    def dark_fields(self) -> Single:
+        """[beam, state, y, x, 3], of the whole window."""
+        return dr.zeros(Single, self._plan.beams * self._plan.window.size * self._plan.parts.field_width)
+
+    def fill_in(self, fields: Single, tile: int, layers: list[Single]) -> Single:
+        """One tile of the `fields`, from each layer's moments [box, v, u]."""
         parts, components = self._plan.parts, self._plan.parts.field_width // 2
         for batch in self._batches(tile):
             mixed = None
@@ -131,16 +138,18 @@ class Transform:
                 out = dr.empty(Single, len(waves) // terms.count)
                 mixed = mixer(mixed is not None)(out, mixed, waves, terms.mixes, threads)
             at_pixels = self._to_pixels.forward(mixed, len(batch))
-            found = self._phased(tile, batch, at_pixels, is_reverse=False).numpy().view(np.complex64)
-            yield batch.numbers, found.reshape(len(batch), parts.states, *self._plan.tile.shape, 3)
+            emitters, phase = batch.numbers % self._plan.emitters, phaser(parts.states, self._plan.emitters > 1)
+            for emitter in np.unique(emitters):  # in turn, so that runs repeat exactly
+                fields = phase(fields, at_pixels, *self._placed(tile, batch, np.flatnonzero(emitters == emitter)))
+        return fields
 
-    def of_nodes(self, tile: int, of_fields: np.ndarray) -> list[Single]:
-        """The gradient of each layer's moments, from that of the tile's fields, [beam, state, y, x, 3]."""
+    def of_nodes(self, tile: int, of_fields: Single) -> list[Single]:
+        """The gradient of each layer's moments, from that of the window's fields."""
         plan, parts = self._plan, self._plan.parts
         layers = [dr.zeros(Single, len(plan.used) * prod(self._node_shape) * parts.width) for _ in range(plan.layers)]
         for batch in self._batches(tile):
-            given = np.ascontiguousarray(of_fields[batch.numbers // plan.emitters])
-            of_pixels = self._phased(tile, batch, upload(given.view(np.float32), Single), is_reverse=True)
+            out = dr.empty(Single, len(batch) * plan.tile.size * parts.field_width)
+            of_pixels = phaser_pullback(parts.states)(out, of_fields, *self._placed(tile, batch, np.arange(len(batch))))
             of_mixed = self._to_pixels.back(of_pixels, len(batch))
             for terms in self._terms(tile, batch):
                 threads = Threads.over((len(batch), terms.count, parts.field_width // 2, *self._knot_quarter))

@@ -20,7 +20,7 @@ from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.lens_gradient import LensGradient
-from rayve_cli.engine.method import solve, with_edge_waves
+from rayve_cli.engine.method import again_as_wave, solve
 from rayve_cli.engine.omissions import edge_cost
 from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import Summed, radiate_back, radiate_onto
@@ -29,6 +29,7 @@ from rayve_cli.engine.sampling import Sampling, SideBySide, check_rays, is_strat
 from rayve_cli.engine.sums.groups import groups
 from rayve_cli.engine.sums.images import DeviceImages
 from rayve_cli.engine.tracing import GroupGradient, TracedCurrents
+from rayve_cli.engine.wave_worth import WaveWorth
 from rayve_cli.optics import structure
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.progress import Progress
@@ -72,7 +73,7 @@ def _for_its_edges(start: Setup, solved: list[Solved], window: Window, moves: bo
     worst = max(range(len(solved)), key=lambda number: edge_cost(solved[number]))
     if edge_cost(solved[worst]) < (EDGES_WORTH_TRAINING if moves else 0):
         return None
-    return start.with_edge_waves if with_edge_waves(start, worst, solved[worst], window).followed else None
+    return start.with_edge_waves if again_as_wave(start, worst, solved[worst], WaveWorth(window)).followed else None
 
 
 class DifferentiableLens:

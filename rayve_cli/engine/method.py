@@ -11,19 +11,17 @@ from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.device.sizes import SIZES
 from rayve_cli.engine.evanescent import Interface
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.omissions import edge_cost, edge_cost_as_wave, with_omissions
+from rayve_cli.engine.omissions import with_omissions
 from rayve_cli.engine.preparation import Setup
 from rayve_cli.engine.radiation import radiate
-from rayve_cli.engine.refinement import EDGE_SAMPLES, Refinement, Solved
+from rayve_cli.engine.refinement import Refinement, Solved
 from rayve_cli.engine.sampling import FIRST_TWO_LEVELS, check_rays, is_stratified, sample, with_pupils
 from rayve_cli.engine.sums.protocol import RayCounter, uncounted
 from rayve_cli.engine.tracing import TracedCurrents
+from rayve_cli.engine.wave_worth import WaveWorth, edges_cost_much
 from rayve_cli.errors import InputError
 from rayve_cli.progress import Progress, unseen
 
-EDGES_WORTH_A_WAVE = 5e-3  # or the tolerance, if that is larger
-WORTH_ALL_SAMPLES, MOST_OVERSPENT = 0.02, 3  # an error that is worth EDGE_SAMPLES; a larger one, up to thrice as many
-MOST_LEFT = 0.8  # of that error, with the wave
 WAVE_RAYS = 4e6  # a guess, for the progress bar alone
 EDGES = "following edges as waves"
 
@@ -50,7 +48,7 @@ def solve(setup: Setup, window: Window, progress: Progress = unseen, is_quick: b
             _expected_rays(lens, PsfBeams([main]), window)
     # A power of two, so that the batches of one page are alike.
     at_once = 1 if lens.compiled.has_waves else 2 ** int(np.log2(np.clip(SIZES.pixels / window.size, 1, PAGE)))
-    done = 0
+    done, worth = 0, WaveWorth(window)
     for page in pages(psfs):
         expected = [_expected_rays(lens, psf, window) for psf in page]
         for batch, rays in zip(pages(page, at_once), pages(expected, at_once)):
@@ -60,11 +58,11 @@ def solve(setup: Setup, window: Window, progress: Progress = unseen, is_quick: b
             for number, solved in enumerate(as_set_up, done):
                 if (solved.psf.main.outline.limiters < 0).any() and setup.interface:
                     yield _with_evanescent_light(setup.interface, number, solved, window, is_quick)
-                elif is_quick or not _edges_cost_much(solved):
+                elif is_quick or not edges_cost_much(solved):
                     yield solved
                 else:
                     progress(number / len(psfs), stage=EDGES)
-                    yield with_edge_waves(setup, number, solved, window)
+                    yield again_as_wave(setup, number, solved, worth)
                     progress((number + 1) / len(psfs), stage=EDGES)
             done += len(batch)
 
@@ -77,16 +75,13 @@ def _with_evanescent_light(interface: Interface, number: int, solved: Solved, wi
     return replace(again, omissions=(*again.omissions, with_it))
 
 
-def _edges_cost_much(solved: Solved) -> bool:
-    return not solved.followed and edge_cost(solved) > max(EDGES_WORTH_A_WAVE, solved.lens.spec.solver.tolerance)
-
-
-def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -> Solved:
-    """Again as a wave, if the edges cost too much as rays and that can be afforded."""
-    if not _edges_cost_much(solved):
+def again_as_wave(setup: Setup, number: int, solved: Solved, worth: WaveWorth) -> Solved:
+    """If the edges cost too much as rays, and that can be afforded."""
+    window = worth.window
+    if not edges_cost_much(solved):
         return solved
     try:
-        if not (as_wave := setup.with_edge_waves) or not _is_worth_a_wave(as_wave, number, solved, window):
+        if not (as_wave := setup.with_edge_waves) or not worth.pays(as_wave, number, solved):
             return solved
         (again,) = with_omissions(solve_together(as_wave.lens, [as_wave.psfs[number]], window), window)
     except InputError:  # the wave is refused
@@ -94,22 +89,6 @@ def with_edge_waves(setup: Setup, number: int, solved: Solved, window: Window) -
         remedy = "their waves cannot be followed through this lens; a smaller window or coarser patterns may help"
         return replace(solved, omissions=(replace(edges, remedy=remedy), *others))
     return min(again, solved, key=lambda one: one.stated_error)
-
-
-def _is_worth_a_wave(as_wave: Setup, number: int, by_rays: Solved, window: Window) -> bool:
-    """Whether the error of the rays pays for its work, and a wave would take enough of that away."""
-    from rayve_cli.engine.waves.course import plan_for
-
-    psf, cost = as_wave.psfs[number], edge_cost(by_rays)
-    samples_left = EDGE_SAMPLES * min(cost / WORTH_ALL_SAMPLES, MOST_OVERSPENT)
-    for beam in psf.beams:
-        samples_left -= plan_for(as_wave.lens, beam, window, 0).samples
-        if samples_left < 0:
-            return False
-    if cost > WORTH_ALL_SAMPLES:  # then the rays' PSF is too far off to judge by
-        return True
-    plan = plan_for(as_wave.lens, psf.beams[psf.brightest], window, 1)
-    return edge_cost_as_wave(by_rays, plan, window) < MOST_LEFT * cost
 
 
 def _expected_rays(lens: PlacedLens, psf: PsfBeams, window: Window) -> float:

@@ -7,6 +7,7 @@ of its hit, and of its momentum on leaving. One 4×4 matrix for each surface tak
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import hypot
 
 import numpy as np
 
@@ -185,6 +186,9 @@ def _adjugate(matrices: np.ndarray) -> np.ndarray:
 
 
 def _turning_and_shearing(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if matrices.ndim == 2:  # a wave's plan asks for thousands, one by one
+        (a, b), (c, d) = matrices.tolist()
+        return np.float64(hypot(a + d, c - b) / 2), np.float64(hypot(a - d, c + b) / 2)  # type: ignore[return-value]
     a, b, c, d = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 0], matrices[..., 1, 1]
     return np.hypot(a + d, c - b) / 2, np.hypot(a - d, c + b) / 2
 

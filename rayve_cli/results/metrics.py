@@ -44,7 +44,6 @@ def stokes(fields: np.ndarray) -> np.ndarray:
 
 def degree_of_polarization(fields: np.ndarray) -> float:
     """Of all the light in the window together."""
-    parts = fields.reshape(-1, 3)
-    coherence = (parts.conj().T @ parts).astype(complex)
-    (xx, xy), (_, yy) = coherence[:2, :2]
+    ex, ey = (fields[..., axis].ravel() for axis in (0, 1))
+    xx, xy, yy = (complex(np.vdot(a, b)) for a, b in ((ex, ex), (ex, ey), (ey, ey)))
     return float(np.hypot((xx - yy).real, 2 * abs(xy)) / (xx + yy).real) if (xx + yy).real else np.nan

@@ -19,9 +19,11 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.physics.rays import UNSTOPPED
+from rayve_cli.optics.frames import spokes
 
 # Each degree is tried in turn, for beams that would otherwise take at least so many times `SIZES.fitted`.
 DEGREES = {16: 1, 20: 3, 28: 12}
+USUAL_STEPS = 7  # of a route; the rays of a longer one count for more
 RULE_RADIANS = 2  # for each degree: a rule for so many has four or five rays for each coefficient
 STEEPEST = 0.88  # the sine of the corner of a beam's box. Beyond it the horizon is too near for a polynomial
 LONGEST_PIECE = 0.025  # of a border, in radii
@@ -34,7 +36,11 @@ def fit_pupils(
 ) -> dict[BeamKey, FittedPupil]:
     """Of the beams that can be fitted so well. Each comes with the number of rays that it would otherwise take."""
     found: dict[BeamKey, FittedPupil] = {}
-    candidates = [(beam, rays) for beam, rays in wanted if _may_be_smooth(beam)]
+    candidates = [
+        (beam, rays * max(1, len(beam.key.route.surfaces) / USUAL_STEPS))
+        for beam, rays in wanted
+        if _may_be_smooth(beam)
+    ]
     for degree, times in DEGREES.items():
         alike = defaultdict(list)
         for beam, rays in candidates:
@@ -123,13 +129,14 @@ def _border(outline: Outline) -> list[np.ndarray]:
         turned = sum(np.angle((one[1:] @ [1, 1j]) * (one[:-1] @ [1, -1j])).sum() for one in curves)
         has_hole = outline.inner.any() and turned > np.pi  # which the arcs leave to the outline
     else:
-        curves, has_hole = [_on_spokes(outline, outline.outer)], outline.inner.any()
-    return [*curves, _on_spokes(outline, outline.inner)[::-1]] if has_hole else curves
+        curves, has_hole = [_on_spokes(outline.outer)], outline.inner.any()
+    return [*curves, _on_spokes(outline.inner)[::-1]] if has_hole else curves
 
 
-def _on_spokes(outline: Outline, radii: np.ndarray) -> np.ndarray:
-    azimuth = np.linspace(0, 2 * np.pi, 2 * len(radii) + 1)
-    return np.asarray(outline.along(radii, azimuth)[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)]))
+def _on_spokes(radii: np.ndarray) -> np.ndarray:
+    """A piece spans two spokes."""
+    points = radii[:, None] * spokes(len(radii))
+    return np.vstack([points, points[:1]])
 
 
 def _of_arcs(outline: Outline) -> list[np.ndarray]:

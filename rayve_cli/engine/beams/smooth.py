@@ -14,12 +14,13 @@ def chebyshev_nodes(count: int) -> np.ndarray:
 
 
 def chebyshev_basis(points: np.ndarray, count: int) -> np.ndarray:
-    """[degree, point]"""
-    basis = np.ones((count, len(points)))
-    basis[1:2], twice = points, 2 * points
-    for degree in range(2, count):
-        basis[degree] = twice * basis[degree - 1] - basis[degree - 2]
-    return basis
+    """[degree, …], by T(n + m) = 2·T(n)·T(m) − T(n − m), which doubles the degrees at each step."""
+    basis, top = np.empty((max(count, 2), *points.shape)), 1
+    basis[0], basis[1] = 1, points
+    while (more := min(top, count - 1 - top)) > 0:
+        basis[top + 1 : top + more + 1] = 2 * basis[top] * basis[1 : more + 1] - basis[top - more : top][::-1]
+        top += more
+    return basis[:count]
 
 
 @lru_cache(64)
@@ -48,11 +49,10 @@ class Smooth:
 
     def within(self, middle: np.ndarray, half: np.ndarray, terms: int) -> np.ndarray:
         """The coefficients, so many along each axis, over the rectangle with that middle and those half sides."""
-        across, up = (
-            to_chebyshev_series(terms) @ chebyshev_basis(at + size * chebyshev_nodes(terms), len(self.coefficients)).T
-            for at, size in zip(middle, half)
-        )
-        return np.asarray(across @ np.tensordot(up, self.coefficients, 1))
+        nodes = middle[:, None] + half[:, None] * chebyshev_nodes(terms)
+        across, up = to_chebyshev_series(terms) @ chebyshev_basis(nodes, len(self.coefficients)).transpose(1, 2, 0)
+        by_row = up @ self.coefficients.reshape(len(self.coefficients), -1)
+        return np.asarray(across @ by_row.reshape(terms, *self.coefficients.shape[1:]))
 
     def on(self, line: np.ndarray) -> np.ndarray:
         """[function, y, x], on the grid that has these places along each axis."""
@@ -77,13 +77,21 @@ def _terms(degree: int) -> tuple[np.ndarray, np.ndarray]:
     return up, across
 
 
+@cache
+def _products(degree: int) -> np.ndarray:
+    """[4, term, term]. The product of two terms is the mean of four others, of up to twice that degree."""
+    up, across = ([np.add.outer(one, one), np.abs(np.subtract.outer(one, one))] for one in _terms(degree))
+    return np.array([row * (2 * degree + 1) + column for row in up for column in across])
+
+
 class Fitter:
     """Quick fits of several functions at the same places, by the normal equations."""
 
     def __init__(self, places: np.ndarray, degree: int) -> None:
-        up, across = _terms(degree)
-        self._design = chebyshev_basis(places[:, 1], degree + 1)[up] * chebyshev_basis(places[:, 0], degree + 1)[across]
-        self._normal = self._design @ self._design.T / len(places)
+        along_x, along_y = chebyshev_basis(np.ascontiguousarray(places.T), 2 * degree + 1).transpose(1, 0, 2)
+        means = along_y @ along_x.T / len(places)
+        self._normal = means.take(_products(degree)).mean(0)
+        self._design = np.vstack([along_y[: total + 1] * along_x[total::-1] for total in range(degree + 1)])
 
     def fit(self, values: np.ndarray, degree: int, restraint: float = 1e-7) -> tuple[Smooth, np.ndarray]:
         """Of real `values` [place, function]; and the misfit at each place, enlarged for the terms that were fitted.
@@ -95,5 +103,5 @@ class Fitter:
         solution = np.linalg.solve(normal + np.diag(restraint**2 * (up + across)), design @ values / len(values))
         coefficients = np.zeros((degree + 1, degree + 1, values.shape[1]))
         coefficients[up, across] = solution
-        misfit = (design.T @ solution - values) * len(values) / (len(values) - len(up))
-        return Smooth(coefficients, float(np.sqrt(np.mean(misfit**2)))), misfit
+        misfit = (design.T @ solution - values) * (len(values) / (len(values) - len(up)))
+        return Smooth(coefficients, float(np.linalg.norm(misfit) / np.sqrt(misfit.size))), misfit

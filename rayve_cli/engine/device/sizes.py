@@ -25,7 +25,7 @@ class Sizes:
 _CPU = Sizes(
     beams=64,
     rays=2**17,
-    spokes=2**14,
+    spokes=2**13,
     surveys=24,
     threads=2**18,
     lattice=2**19,

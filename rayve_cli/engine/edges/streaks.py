@@ -164,7 +164,9 @@ def streaks(rays: RimRays, edges: Edges, planes: Planes, k0: np.ndarray, modelle
     """For light of intensity 1 at launch. `k0` is [azimuth, 1]. Places on the sensor are from its point."""
     section = _Section(rays, edges, planes, k0, modelled)
     kinds = [section.own_wave(), section.second_diffraction(), section.earlier_waves()]
-    return Streaks(**{name: np.concatenate([vars(one)[name] for one in kinds], axis=1) for name in vars(kinds[0])})
+    every = Streaks(**{name: np.hstack([vars(one)[name] for one in kinds]) for name in vars(kinds[0])})
+    is_lit = np.append(True, every.strength[:, 1:].any(0))  # so that there is one
+    return Streaks(**{name: part[:, is_lit] for name, part in vars(every).items()})
 
 
 class _Section:

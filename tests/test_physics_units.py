@@ -1,5 +1,7 @@
 """Small parts of the engine, each alone: Fresnel's equations, the quadrature, the tables."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.special import j1
@@ -7,7 +9,8 @@ from scipy.special import j1
 from rayve_cli.engine.beams.outline import Outline
 from rayve_cli.engine.beams.quadrature import Gauss, Listed, gauss_legendre
 from rayve_cli.engine.beams.stratified import Stratified
-from rayve_cli.engine.device.arrays import Complex, Real, Single
+from rayve_cli.engine.device.arrays import Complex, Real, Single, upload
+from rayve_cli.engine.device.recording import frozen
 from rayve_cli.engine.physics import fresnel
 from rayve_cli.engine.physics.columns import Columns
 from rayve_cli.engine.physics.layout import StepFeatures
@@ -108,3 +111,16 @@ def test_surface_is_bare_whatever_its_shape_but_not_with_a_thin_element():
     assert StepFeatures(terms=8, tilted=True).is_bare
     assert StepFeatures(refracts=False).is_bare
     assert not StepFeatures(thin_lens=True).is_bare
+
+
+def test_garbage_with_an_uploaded_array_does_not_abort_a_recording():
+    cycle = [upload(np.arange(99.0))]
+    gc.collect()
+    cycle.append(cycle)
+    del cycle
+
+    def doubled(values):
+        assert len([[] for _ in range(10**6)])  # enough to start a full collection
+        return 2 * values
+
+    assert frozen(doubled)(upload(np.arange(3.0))).numpy().tolist() == [0, 2, 4]

@@ -19,7 +19,6 @@ from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
 from rayve_cli.engine.physics.rays import UNSTOPPED
-from rayve_cli.optics.frames import spokes
 
 # Each degree is tried in turn, for beams that would otherwise take at least so many times `SIZES.fitted`.
 DEGREES = {16: 1, 20: 3, 28: 12}
@@ -129,14 +128,14 @@ def _border(outline: Outline) -> list[np.ndarray]:
         turned = sum(np.angle((one[1:] @ [1, 1j]) * (one[:-1] @ [1, -1j])).sum() for one in curves)
         has_hole = outline.inner.any() and turned > np.pi  # which the arcs leave to the outline
     else:
-        curves, has_hole = [_on_spokes(outline.outer)], outline.inner.any()
-    return [*curves, _on_spokes(outline.inner)[::-1]] if has_hole else curves
+        curves, has_hole = [_on_spokes(outline, outline.outer)], outline.inner.any()
+    return [*curves, _on_spokes(outline, outline.inner)[::-1]] if has_hole else curves
 
 
-def _on_spokes(radii: np.ndarray) -> np.ndarray:
-    """A piece spans two spokes."""
-    points = radii[:, None] * spokes(len(radii))
-    return np.vstack([points, points[:1]])
+def _on_spokes(outline: Outline, radii: np.ndarray) -> np.ndarray:
+    """A piece spans two spokes, or only one if it could cut a corner."""
+    azimuth = np.linspace(0, 2 * np.pi, len(radii) * (2 if outline.corners.size else 1) + 1)
+    return np.asarray(outline.along(radii, azimuth)[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)]))
 
 
 def _of_arcs(outline: Outline) -> list[np.ndarray]:

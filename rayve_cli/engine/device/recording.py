@@ -1,6 +1,8 @@
 """Turning Python functions into kernels. All device code goes through `exact`, `frozen` or `filling`."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
@@ -31,6 +33,18 @@ def exact(function: Kernel) -> Kernel:
     return without_fast_math
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Dr.Jit 1.5 aborts the process if garbage with an uploaded array in it is collected during a recording."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def frozen(function: Kernel, needs: Callable[..., int] | None = None) -> Kernel:
     """Record a function's kernels once; later calls skip the Python.
 
@@ -46,7 +60,7 @@ def frozen(function: Kernel, needs: Callable[..., int] | None = None) -> Kernel:
     def narrowed(*arguments: Any) -> Any:
         return each_array(narrow, function(*arguments))
 
-    recorded = dr.freeze(narrowed, warn_after=10**6, auto_opaque=False)
+    recorded: Kernel = _uncollected()(dr.freeze(narrowed, warn_after=10**6, auto_opaque=False))
     if backend.select() != "cuda":
         return recorded
 

@@ -55,11 +55,11 @@ def test_operator_of_a_wave(kind):
     course, tested = wave_of(setup).course, 0
     envelope = noise((course.stages[0].grid.side,) * 2)
     for step in path.steps(course):
-        applied = step.operator.apply(to_device(envelope), setup.lens)
-        result = to_host(applied.envelope)
+        applied = step.operator.apply([to_device(envelope)], setup.lens)
+        result = to_host(applied.envelope[0])
         if isinstance(step.operator, kind):
             gradient = result + noise(result.shape) * result.std()
-            back, _ = applied.adjoint(to_device(gradient))
+            (back,), _ = applied.adjoint([to_device(gradient)], None)
             assert inner(to_host(back), envelope) == pytest.approx(inner(gradient, result), rel=1e-6)
             tested += 1
         envelope = noise(result.shape)
@@ -73,9 +73,9 @@ def test_gradient_of_a_screens_map(interpolation):
     setup, above, below = (with_map(values + step * change, interpolation) for step in (0, 0.01, -0.01))
     course = wave_of(setup).course
     (screen,) = (step.operator for step in path.steps(course) if isinstance(step.operator, ThinScreen))
-    envelope = to_device(noise((course.stages[0].grid.side,) * 2))
-    difference = screen.apply(envelope, above.lens).envelope - screen.apply(envelope, below.lens).envelope
-    _, of_maps = screen.apply(envelope, setup.lens).adjoint(difference)
+    envelope = [to_device(noise((course.stages[0].grid.side,) * 2))]
+    difference = screen.apply(envelope, above.lens).envelope[0] - screen.apply(envelope, below.lens).envelope[0]
+    _, of_maps = screen.apply(envelope, setup.lens).adjoint([difference], None)
     moved = above.lens.compiled.patterns.maps - below.lens.compiled.patterns.maps
     assert of_maps[: moved.size] @ moved == pytest.approx(inner(*[to_host(difference)] * 2), rel=3e-5)
 
@@ -87,7 +87,7 @@ def test_sum_that_is_split_at_the_horizon():
     (beam,) = sample(setup.lens, setup.psfs[0], setup.window, 0).beams
     group = one_group(setup.lens, [beam], [0], setup.window, "fast")
     assert group.plan.low_share
-    (chunk,) = chunks(setup.spec, [(beam.key, beam.quadrature)])
+    (chunk,) = chunks(setup.lens, [(beam.key, beam.quadrature)])
     budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
     (currents,), _, _ = shooter(setup.lens.layout(beam.key), True)(
         setup.lens.tables([beam.key]), chunk.rays, budgets, None
@@ -110,4 +110,4 @@ def test_radiation_sum(method):
     gradient = done.fields + noise(done.fields.shape) * done.fields.std()
     (group,) = radiate_back(setup.lens, done, upload_fields(gradient), np.zeros((1, BUDGET.width)), geometry=False)
     assert bool(done.groups[0].plan) == (method == "fast")
-    assert inner(group.envelopes[0], weights) == pytest.approx(inner(gradient, done.fields), rel=1e-6)
+    assert inner(group.envelopes[0][:, 0], weights) == pytest.approx(inner(gradient, done.fields), rel=1e-6)

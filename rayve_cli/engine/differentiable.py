@@ -121,8 +121,12 @@ class DifferentiableLens:
             return replace(self._start, lens=place(compile_lens(analysis, like=first, same_routes=True)))
         if self._free:  # a rougher map needs more rays
             now = structure.judge(analysis.prescription, analysis.chiefs.fields, self._free)
-            details = [replace(one.detail, slope=TYPICAL_SLOPE * one.detail.slope) for one in now]
-            structures = tuple(replace(old, detail=detail) for old, detail in zip(first.structures, details))
+            structures = tuple(
+                replace(
+                    old, detail=replace(new.detail, slope=TYPICAL_SLOPE * new.detail.slope), filtering=new.filtering
+                )
+                for old, new in zip(first.structures, now)
+            )
             analysis = replace(analysis, structures=structures)
         lens = place(compile_lens(analysis, like=first))
         mains = main_beams(lens)

@@ -45,8 +45,8 @@ def has_critical_interface(lens: PlacedLens) -> bool:
     """Whether the last surface is a plane into a thinner medium."""
     spec, rows = lens.spec, lens.compiled.rows[:, lens.spec.last_met]
     last = spec.surfaces[spec.last_met]
-    is_plain = last.type in ("Plane", "Spheric") and not (last.curvature or last.patterns)
-    is_bare = not (lens.compiled.features[spec.last_met].polarizes or rows[:, STEP["is_ideal"]].any())
+    is_plain = last.type in ("Plane", "Spheric") and not (last.curvature or last.carried)
+    is_bare = not (last.polarizes or rows[:, STEP["is_ideal"]].any())
     is_thinner = (rows[:, STEP["n_before"]] > rows[:, STEP["n_after"]]).all() and not rows[:, STEP["loss_before"]].any()
     return bool(is_plain and is_bare and is_thinner and not spec.meshed)
 
@@ -89,7 +89,7 @@ class Interface:
         row, sines = self._rows[beam.key.wavelength], np.linalg.norm(self._pose.axes[:2] @ beam.direction, axis=0)
         square = (row[STEP["n_before"]] * sines) ** 2 - row[STEP["n_after"]] ** 2
         decay = np.exp(-beam.k0 * np.sqrt(np.maximum(square, 0)) * max(self._depth(beam.key), 0))
-        weights = beam.area * beam.passes
+        weights = beam.weights
         return Omission(float(4 * weights @ (decay * (square > 0)) / weights.sum()), "evanescent light", REMEDY)
 
     def model_error(self, number: int) -> Omission:
@@ -143,7 +143,7 @@ class Interface:
     def _cross(self, beam: SampledBeam) -> list[_Crossed]:
         lens, found = self.lens, []
         shoot, tables = shooter(lens.layout(beam.key), True), lens.tables([beam.key])
-        for chunk in chunks(lens.spec, [(beam.key, beam.quadrature)], AT_ONCE):
+        for chunk in chunks(lens, [(beam.key, beam.quadrature)], AT_ONCE):
             (currents,), _, rays = shoot(tables, chunk.rays, dr.zeros(Real, MOST_BEAMS * BUDGET.width), lens.scene)
             live, area, path = read_back([currents.live, chunk.rays.area, *rays.to_center], chunk.count)
             directions = read_back(currents.dipoles.direction, chunk.count).T

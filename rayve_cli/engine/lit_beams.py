@@ -54,11 +54,11 @@ def _lit(lens: PlacedLens, key: BeamKey, outline: Outline) -> LitBeam | None:
     passes = np.concatenate([shot.passes for shot in shots])
     leaving = np.concatenate([(np.abs(shot.fields) ** 2).sum(1).mean(0) for shot in shots])
 
-    x, y, source = points.x, points.y, lens.spec.source
+    x, y = points.x, points.y
     slant = 1 + (x * x + y * y) * lens.placement.sources.vergence[key.field] ** 2
     brightness = slant**-1.5 * taper(HOST, x, y, lens.compiled.tapers[key.field]) ** 2
-    if source.beam:
-        brightness = brightness * np.abs(source.beam.amplitude(x, y, source.wavelengths[key.wavelength] * 1e-3)) ** 2
+    if incident := lens.incident(key):
+        brightness = brightness * np.abs(incident.at(x, y)[0]) ** 2
     if not passes.any():
         return None
     radii = np.array([outline.outer * (1 - INSET), outline.inner * (1 + INSET)])

@@ -9,22 +9,24 @@ import numpy as np
 from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.edges.bound import negligible_edges
-from rayve_cli.engine.edges.estimate import Lit, as_omission, blurred_by_patterns, edge_errors
+from rayve_cli.engine.edges.estimate import Lit, as_omission, blurred_before_emitter, blurred_by_patterns, edge_errors
 from rayve_cli.engine.edges.rim_rays import RimRays, rim_rays
 from rayve_cli.engine.edges.streaks import Modelled
 from rayve_cli.engine.edges.stretches import uncancelled_amplitude
 from rayve_cli.engine.lens.facets import facet_error, lit_facets
 from rayve_cli.engine.physics.layout import STEP
 from rayve_cli.engine.refinement import Solved
-from rayve_cli.optics import orders, thin_error
+from rayve_cli.optics import incident, orders, thin_error
 from rayve_cli.optics.omission import Omission, over_the_truth
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.patterns.base import Carrier
+from rayve_cli.spec.patterns.vortex import Vortex
 from rayve_cli.spec.surfaces.mesh import Mesh
 
 if TYPE_CHECKING:  # importing it loads SciPy
     from rayve_cli.engine.waves.stages import WavePlan
 
+BRIGHT_SHARE = 1 / 3  # of the radius at which a beam has faded out
 EQUAL_AREAS = np.sqrt((np.arange(4) + 0.5) / 4)  # shares of a beam's radius
 
 
@@ -83,6 +85,8 @@ def _others(solved: Solved) -> list[Omission]:
         if structure.ray_error and structure.treatment is Treatment.RAYS:
             remedy = "it is followed as a wave with `propagation: auto`, without meshes, ghosts and `density`"
             found.append(Omission(over_the_truth(structure.ray_error), f"diffraction after surface {number}", remedy))
+    if solved.lens.spec.source.beam:
+        found.append(_beam(solved))
     if solved.psf.beyond_orders:
         remedy = "`profile: smooth`, or a map of the wrapped phase, has no orders"
         found.append(Omission(solved.psf.beyond_orders, f"orders beyond the {orders.HIGHEST}th", remedy))
@@ -92,6 +96,7 @@ def _others(solved: Solved) -> list[Omission]:
 def _edges(solved: Solved, rim: RimRays, window: Window, size: float, surfaces: tuple[int, ...]) -> Omission:
     lens, followed, spec = solved.lens, solved.followed, solved.lens.spec
     size += blurred_by_patterns(lens, solved.brightest, window)
+    size += 0 if followed else blurred_before_emitter(lens, solved.brightest)
     if followed:
         size += followed.mask_error
         remedy = "a smaller window or a lower `tolerance` follows their waves further"
@@ -104,6 +109,26 @@ def _edges(solved: Solved, rim: RimRays, window: Window, size: float, surfaces: 
     else:
         remedy = "their waves are followed only without meshes, ghosts, `density` and `propagation: rays`"
     return as_omission(size, surfaces, remedy)
+
+
+def _beam(solved: Solved) -> Omission:
+    """It is cut where it is faint, and does not diffract on its way to the first surface."""
+    compiled, key = solved.lens.compiled, solved.psf.main.key
+    spec, chiefs = compiled.spec, compiled.chiefs.fields
+    number, pose = spec.first_met, compiled.prescription.arrangement.surfaces[spec.first_met]
+    structure, is_mode = compiled.structures[number], bool(spec.source.beam and spec.source.beam.is_mode)
+    radius = structure.footprint * (BRIGHT_SHARE if compiled.prescription.has_soft_rim else 1)
+    normal = chiefs.sources.axes[key.field, 2] if is_mode else chiefs.sources.frame.z
+    slant = np.linalg.norm(np.cross(normal, pose.z))
+    way = (
+        abs((pose.origin - chiefs.sources.frame.origin) @ pose.z)
+        + slant * radius
+        + abs(spec.surfaces[number].vertex_curvature) * radius**2 / 2
+    )
+    size = min(way / (2 * solved.psf.main.k0) * structure.light.dimming, 1) + 2 * incident.faint(spec)
+    return Omission(
+        over_the_truth(size), "the beam before the first surface", "begin the lens with a Plane across the beam"
+    )
 
 
 def _near_field(solved: Solved) -> Omission:
@@ -129,7 +154,7 @@ def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omi
     microns = spec.source.wavelengths[key.wavelength]
     amplitude = np.sqrt(np.clip(max(_held(solved, window), compiled.efficiency(key) if taken else 0), 1e-6, 1))
     for number, (surface, structure) in enumerate(zip(spec.surfaces, compiled.structures)):
-        for name, pattern in surface.patterns.items():
+        for name, pattern in surface.carried.items():
             middle = rim.hits[:, number].mean(0)
             light = thin_error.Lighting(
                 microns=microns,
@@ -141,6 +166,12 @@ def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omi
             if isinstance(pattern, Carrier):
                 is_usual = number in taken and not compiled.expansions[key.wavelength][number].span
                 astray = thin_error.of_carrier(pattern, taken[number] if is_usual else None, light)
+            elif isinstance(pattern, Vortex):
+                astray = thin_error.of_spiral(pattern, light)
+            elif name in surface.filters:
+                astray = thin_error.of_filter(
+                    surface.filters[name], structure.filtering, name in structure.stepped, light
+                )
             elif name in structure.stepped:
                 astray = thin_error.of_cells(spec, number, name, light)
             elif name == "relief" and structure.treatment is not Treatment.WAVE:

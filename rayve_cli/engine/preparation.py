@@ -25,7 +25,6 @@ from rayve_cli.optics.frames import Pose
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Structure
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.setting import jones_states
 
 TOO_NEAR = 2  # wavelengths from the nearest current to the sensor; the sum leaves out the terms in 1/kR
 BOUNDLESS = 1e7  # times the size of the openings, for a beam at launch
@@ -99,7 +98,7 @@ class Setup:
         """The same, with every edge diffracting where it is; None if that cannot be."""
         if not (analysis := self.lens.compiled.analysis.with_edge_waves()):
             return None
-        if analysis.structures is self.structures:  # the rays are the same
+        if analysis.structures is self.structures and not analysis.has_vector_wave:  # the rays are the same
             compiled = replace(self.lens.compiled, follows_edges=analysis.follows_edges)
             return replace(self, lens=replace(self.lens, compiled=compiled))
         lens = replace(self.lens, compiled=compile_lens(analysis))
@@ -189,7 +188,7 @@ def _check_openings(analysis: Analysis) -> None:
 
 
 def _check_size(spec: Lens, pixels: tuple[int, ...]) -> None:
-    psfs, states = spec.source.field_count * len(spec.source.wavelengths), len(jones_states(spec.source.polarization))
+    psfs, states = spec.source.field_count * len(spec.source.wavelengths), len(spec.source.jones)
     pixel_bytes = 3 * 8 * states + 4 * (1 + len(spec.sensor.planes or ()))  # E in complex64, and the PSFs
     if (size := psfs * pixels[0] * pixels[1] * pixel_bytes) > limits.RESULT_BYTES:
         problem = f"{psfs} PSFs of {pixels[0]} × {pixels[1]} pixels take {size / 2**30:.1f} GB"

@@ -110,7 +110,7 @@ def _radians_of_detail(lens: PlacedLens) -> float:
     radians = 0.0
     for surface, one in zip(lens.spec.surfaces, lens.compiled.structures):
         if one.treatment is not Treatment.WAVE:
-            radians += (one.detail.slope + one.detail.wavenumber) * one.footprint
+            radians += (one.whole.slope + one.whole.wavenumber) * one.footprint
         if one.treatment is Treatment.RADIATES and orders.is_ripple(surface.phase):
             highest_order = 2 + orders.swing(surface.phase)
             radians += surface.phase.formula().steepest_slope(one.footprint) * one.footprint * highest_order

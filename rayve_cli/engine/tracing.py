@@ -39,7 +39,7 @@ class TracedCurrents:
         else:
             shoot = shooter(layout, True)
         budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
-        for chunk in chunks(lens.spec, ((beam.key, beam.quadrature) for beam in group.beams), size, lean=is_dense):
+        for chunk in chunks(lens, ((beam.key, beam.quadrature) for beam in group.beams), size, lean=is_dense):
             dr.sync_thread()  # the host prepares one chunk ahead, and no further
             emitted, budgets, _ = shoot(tables, chunk.rays, budgets, lens.scene)
             total.add(emitted, chunk)
@@ -53,7 +53,7 @@ class GroupGradient:
     keys: list[BeamKey]
     tables: HostTables
     maps: np.ndarray
-    envelopes: dict[int, np.ndarray]  # of the beams that guide a wave, by their places in the caller's list
+    envelopes: dict[int, np.ndarray]  # [ray, part] of the beams that guide a wave, by their places in the caller's list
 
 
 def trace_back(
@@ -67,14 +67,14 @@ def trace_back(
     of_rows, unused = upload(of_budgets), dr.zeros(Real, MOST_BEAMS * BUDGET.width)
     sums = {name: np.zeros(dr.width(table)) for name, table in vars(tables).items()}
     envelopes: dict[int, list[np.ndarray]] = {number: [] for number in group.numbers if are_guides}
-    for chunk in chunks(lens.spec, ((beam.key, beam.quadrature) for beam in group.beams), size, with_rim=True):
+    for chunk in chunks(lens, ((beam.key, beam.quadrature) for beam in group.beams), size, with_rim=True):
         emitted, _, _ = shooter(layout, True)(tables, chunk.rays, unused, lens.scene)
         of_dipoles = [adjoint.pullback(currents, chunk) for currents in emitted]
         of_tables, of_envelope = shooter_pullback(layout, wanted)(tables, chunk.rays, of_dipoles, of_rows, lens.scene)
         for name, part in vars(of_tables).items():
             sums[name] += part.numpy()
         if are_guides:
-            values = of_envelope.real.numpy() + 1j * of_envelope.imag.numpy()
+            values = np.column_stack([part.real.numpy() + 1j * part.imag.numpy() for part in of_envelope])
             for run in chunk.runs:
                 envelopes[group.numbers[run.beam]].append(values[run.rays])
     beams, steps = (sums[name].reshape(MOST_BEAMS, -1)[: len(keys)] for name in ("beams", "steps"))

@@ -7,11 +7,16 @@ import numpy as np
 from rayve_cli.optics import far_field, orders, structure
 from rayve_cli.optics.arrangement import Arrangement
 from rayve_cli.optics.chief_rays import ChiefRays, find_chief_rays
+from rayve_cli.optics.incident import wavelength_in_medium
 from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.runaway import with_bounded_beams
 from rayve_cli.optics.structure import PatternKey, Structure, Treatment
 from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.sources.modes import Mode
+
+MOST_OVERFILLING = 4
+TOO_WIDE = "`waist` is a radius, and in mm unless it has a unit; for flat-top light leave out `beam`"
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Analysis:
             return self
         structures = []
         for number, (surface, one) in enumerate(zip(lens.surfaces, self.structures)):
-            is_fine = one.detail.wavenumber or one.stepped or structure.has_few_ripples(lens, number, one.footprint)
+            is_fine = one.whole.wavenumber or one.stepped or structure.has_few_ripples(lens, number, one.footprint)
             structures.append(
                 replace(one, treatment=Treatment.WAVE) if is_fine and surface.propagation == "auto" else one
             )
@@ -50,6 +55,23 @@ class Analysis:
     @property
     def has_waves(self) -> bool:
         return self.follows_edges or any(one.treatment is Treatment.WAVE for one in self.structures)
+
+    @property
+    def has_vector_wave(self) -> bool:
+        """Whether its wave has an envelope for each polarisation. Then all polarising elements act on those."""
+        return self.has_waves and self.prescription.lens.polarization_varies
+
+    @property
+    def overfilling(self) -> float:
+        """A laser's 1/e² radius over that of the widest opening, as the beam meets it; 0 for other light."""
+        lens = self.prescription.lens
+        if not isinstance(beam := lens.source.beam, Mode):
+            return 0.0
+        radii = (
+            np.array([opening.radius for opening in self.prescription.built_openings]) / self.chiefs.axial.heights[0]
+        )
+        widest = radii[np.isfinite(radii)].max(initial=0)
+        return float(beam.widths(wavelength_in_medium(lens, lens.source.wavelengths[0])).min() / (widest or np.inf))
 
     def of(self, lens: Lens) -> "Analysis":
         """Of a changed lens, with the same choices."""
@@ -75,7 +97,11 @@ def analyze(
     if lens.sensor.afocal:
         focal_length = far_field.focal_length_for(prescription, find_chief_rays(prescription))
         prescription = far_field.with_far_field_lens(prescription, focal_length)
-    return _analysis_of(prescription, free, structures)
+    found = _analysis_of(prescription, free, structures)
+    if found.overfilling > MOST_OVERFILLING:
+        problem = f"the beam is {found.overfilling:.3g} times as wide as the widest opening, and so as good as flat"
+        raise lens.error(("source", "beam", "waist"), f"{problem}. {TOO_WIDE}")
+    return found
 
 
 def _analysis_of(

@@ -12,7 +12,7 @@ from rayve_cli.optics.prescribing import axial_launch, axial_source
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.smooth_rays import trace_smooth
-from rayve_cli.optics.sources import Sources
+from rayve_cli.optics.sources import Sources, directions_of
 
 STEEPEST = np.radians(89)  # field angle, in the search for an image height
 WIDE, LEADING_STEPS = np.radians(55), 8  # a wider field is aimed by way of so many narrower ones
@@ -33,6 +33,7 @@ class ChiefRays:
     found: np.ndarray  # [field]
     axial: FirstOrder  # about the axial source's ray, whether or not a field lies there
     beam_radius: float  # of the axial beam at launch
+    are_axes: bool = False  # of the source's beam, which is narrower than the stop
 
     def landings(self, sensor: SensorSurface) -> np.ndarray:
         """[field, 3]; NaN where there is no chief ray, or it does not get there."""
@@ -58,7 +59,12 @@ def find_chief_rays(prescription: Prescription) -> ChiefRays:
 
 def _aimed(prescription: Prescription, axial: FirstOrder, sources: Sources) -> ChiefRays:
     stop, microns = prescription.lens.stop, prescription.lens.source.wavelengths[0]
-    beam_radius, center = float(axial.limit(prescription.radii)[1][0]), prescription.stop_center
+    (limiter,), (beam_radius,) = (part.tolist() for part in axial.limit(prescription.radii))
+    if prescription.has_soft_rim and limiter == prescription.lens.first_met:
+        fields = first_order.about(prescription, microns, sources, np.zeros((len(sources), 2)))
+        found = np.ones(len(sources), bool)
+        return ChiefRays(fields=fields, found=found, axial=axial, beam_radius=beam_radius, are_axes=True)
+    center = prescription.stop_center
     is_axial = len(sources) == 1 and sources.direction[0, 2] == 1 and sources.vergence[0] == axial.sources.vergence[0]
     if is_axial and axial.arrived[0, stop] and (axial.hits[0, stop] == center).all():
         return ChiefRays(fields=axial, found=np.ones(1, bool), axial=axial, beam_radius=beam_radius)
@@ -71,7 +77,7 @@ def _aimed(prescription: Prescription, axial: FirstOrder, sources: Sources) -> C
         return aiming.aim(misses, guess, beam_radius, prescription.reaches)
 
     pupil = axial.apparent_point(stop, center)[0]
-    sources = sources.facing(pupil)
+    sources = sources if prescription.lens.source.beam else sources.facing(pupil)
     guess = sources.place_through(pupil)
     if (wide := np.flatnonzero((sources.direction[:, 2] < np.cos(WIDE)) & (sources.vergence == 0))).size:
         guess[wide] = _led_outwards(aimed, sources[wide], pupil)
@@ -89,15 +95,11 @@ def _led_outwards(
     polar, azimuth = np.arccos(z), np.arctan2(y, x)
     astray = earlier = np.zeros((len(sources), 2))  # from the ray towards the paraxial pupil
     for share in np.arange(1, LEADING_STEPS) / LEADING_STEPS:
-        nearer = Sources.about_origin(sources.frame, _directions(share * polar, azimuth), sources.vergence)
+        nearer = Sources.about_origin(sources.frame, directions_of(share * polar, azimuth), sources.vergence)
         paraxial, expected = nearer.place_through(pupil), 2 * astray - earlier
         found = aimed(nearer, paraxial + expected) - paraxial
         astray, earlier = np.where(np.isnan(found), expected, found), astray
     return np.asarray(sources.place_through(pupil) + 2 * astray - earlier)
-
-
-def _directions(polar: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
 
 
 def field_sources(prescription: Prescription, landings: Landings | None) -> Sources:
@@ -109,7 +111,7 @@ def field_sources(prescription: Prescription, landings: Landings | None) -> Sour
     depths = np.full(source.field_count, 1 / model.vergence if model.vergence else np.inf)
     if source.heights:
         return _for_heights(prescription, depths, landings if source.heights_are == "real" else None)
-    directions = _directions(*np.radians(source.angles).T)
+    directions = directions_of(*np.radians(source.angles).T)
     if not model.vergence:
         return Sources.about_origin(entrance, directions, np.zeros(len(directions)))
     slopes = directions[:, :2] / directions[:, 2:]

@@ -12,11 +12,13 @@ from math import hypot
 import numpy as np
 
 from rayve_cli.optics.frames import turned_towards
+from rayve_cli.optics.incident import wavelength_in_medium
 from rayve_cli.optics.materials import index
 from rayve_cli.optics.paraxial import FAR
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.smooth_rays import trace_smooth
 from rayve_cli.optics.sources import Sources
+from rayve_cli.spec.sources.modes import Mode
 
 # Rows of a matrix, and its columns.
 HIT = SHIFT = slice(0, 2)
@@ -146,8 +148,15 @@ def about(
     on_surfaces = np.concatenate([rays.hits, rays.momenta], axis=-1)
     matrices = derivatives(np.concatenate([on_surfaces, in_image_space[:, :, None]], axis=2))
 
-    growth, bending = matrices[:, :IMAGE_SPACE, HIT, SHIFT], derivatives(rays.lens_slopes)[..., SHIFT]
-    vergence = (bending * growth).sum((2, 3)) / np.maximum((growth * growth).sum((2, 3)), AT_FOCUS**2)
+    # A laser's wavefront is not that of its rays. It is that of neighbours with a complex kick.
+    beam, kick = prescription.lens.source.beam, np.zeros(len(launch))
+    if isinstance(beam, Mode):
+        kick = beam.complex_vergence(wavelength_in_medium(prescription.lens, microns)) - sources.vergence
+    growth, bending = (
+        part[..., SHIFT] + kick[:, None, None, None] * part[..., KICK]
+        for part in (matrices[:, :IMAGE_SPACE, HIT], derivatives(rays.lens_slopes))
+    )
+    vergence = (bending * growth.conj()).real.sum((2, 3)) / np.maximum((np.abs(growth) ** 2).sum((2, 3)), AT_FOCUS**2)
     return FirstOrder(
         sources=sources,
         launch=launch,

@@ -1,7 +1,7 @@
 """The openings and obscurations of surfaces. The same formulas clip rays, cut waves and are drawn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, sqrt
 
@@ -13,6 +13,7 @@ from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.spec.surfaces.edges import Circle, Oblong, Spider
 
 ARM_LENGTH = 1e5  # mm, for a spider's arms, which have no end
+ON_RIM = 1e-9  # a margin
 
 
 def rim_margin(maths: Maths, x: Array, y: Array, inverse_radius: Array, is_square: Array) -> Array:
@@ -166,6 +167,11 @@ class Opening:
         x, y = self.smallest.polygons(64)[0].T
         return any(not shadow.hole and (shadow.margin(x, y) <= 0).all() for shadow in self.shadows)
 
+    def within(self, rim: Edge) -> "Opening":
+        """With one more rim, unless that would cut nothing."""
+        is_needless = self.rims and (rim.margin(*self.smallest.polygons(64)[0].T) <= ON_RIM).all()
+        return self if is_needless else replace(self, shaped_rims=(*self.shaped_rims, rim))
+
     def passes(self, x: np.ndarray, y: np.ndarray, slack: float = 0.0) -> np.ndarray:
         margins = [*(rim.margin(x, y) for rim in self.rims), *(-shadow.margin(x, y) for shadow in self.shadows)]
         return np.asarray(np.max([np.full(np.shape(x), -1.0), *margins], axis=0) <= slack)
@@ -194,10 +200,13 @@ def opening_of(surface: Surface) -> Opening:
         shadows += [Edge.circle(shape.r_inner, shape.center)] if shape.r_inner else []
     elif shape:
         rims = _edges(shape)
-    return Opening(
+    opening = Opening(
         plain_radius=surface.r or inf,
         is_square=surface.is_square,
         plain_shadow=surface.r_inner,
         shaped_rims=tuple(rims),
         shaped_shadows=tuple(shadows),
     )
+    if not surface.amplitude:
+        return opening
+    return opening.within(Edge(np.zeros(2), np.diag(surface.amplitude.sides) / 2, is_rectangle=True))

@@ -21,6 +21,8 @@ def wavenumber(microns: float) -> float:
 
 def delay_scale(screen: Screen, microns: float) -> float:
     """The delay at a wavelength over the delay at `wvln0`."""
+    if screen.is_achromatic:
+        return 1.0
     scale = screen.wvln0 / microns
     if screen.material not in (None, "air"):
         scale *= (index(screen.material, microns) - 1) / (index(screen.material, screen.wvln0) - 1 or 1)

@@ -123,15 +123,19 @@ def _power(surface: Surface, index_step: float, microns: float) -> float:
     if surface.relief and not surface.relief.fine:
         curvature += sum(surface.relief.formula().vertex_curvatures) / 2
     power = index_step * curvature + surface.thin_power
-    if isinstance(surface.phase, Carrier) and (bending := sum(surface.phase.formula().vertex_curvatures) / 2):
-        power -= orders.main_order(surface.phase, microns) * bending / orders.wavenumber(microns)
+    screen = surface.phase
+    if isinstance(screen, Carrier) and not screen.has_tip and (bending := sum(screen.formula().vertex_curvatures) / 2):
+        power -= orders.main_order(screen, microns) * bending / orders.wavenumber(microns)
     return power
 
 
 def pupil_height(lens: Lens, optics: Paraxial) -> float:
     """At `launch_z`, of the axial ray through the rim of the entrance pupil that `pupil` asks for, or the stop has."""
     if not (pupil := lens.pupil):
-        return float((lens.surfaces[lens.stop].size or 0) / max(abs(optics.marginal[lens.stop, 0]), IN_CONTACT))
+        size, beam = lens.surfaces[lens.stop].size, lens.source.beam
+        if not size and beam:
+            return beam.radius(lens.source.wavelengths[0] * 1e-3, faint=1 / np.e)
+        return float((size or 0) / max(abs(optics.marginal[lens.stop, 0]), IN_CONTACT))
     if pupil.working_f_number:
         if abs(aperture := optics.marginal[-1, 1]) < 1e-12:
             raise lens.error(("pupil", "working_f_number"), "this lens forms no image; give `diameter`")

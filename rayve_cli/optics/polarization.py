@@ -8,17 +8,17 @@ from rayve_cli.spec.setting import Analyzer, jones_states
 from rayve_cli.spec.surfaces.base import Surface
 
 
-def jones_matrix(surface: Surface) -> np.ndarray | None:
-    """Of the polariser, then the retarder, then `jones`. None if the surface has none of them."""
-    matrices = []
-    if surface.polarizer is not None:
+def jones_matrix(surface: Surface, plates: bool) -> np.ndarray:
+    """Of the polariser, then the retarder, then `jones`. Without `plates`, of the last alone."""
+    matrices = [np.eye(2)]
+    if plates and surface.polarizer is not None:
         matrices.append(_with_axis(surface.polarizer, across=0))
-    if surface.retarder:
+    if plates and surface.retarder:
         delay = np.exp(-1j * np.radians(surface.retarder.retardance))
         matrices.append(_with_axis(surface.retarder.angle, across=delay))
     if surface.jones:
         matrices.append(np.array(surface.jones, complex))
-    return reduce(np.matmul, matrices[::-1]) if matrices else None
+    return reduce(np.matmul, matrices[::-1])
 
 
 def _with_axis(degrees: float, across: complex) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rayve_cli.optics import aiming, orders, paraxial
 from rayve_cli.optics.arrangement import Arrangement, arrange
+from rayve_cli.optics.beam_rim import with_beam_rim
 from rayve_cli.optics.openings import Edge, opening_of
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.smooth_rays import SmoothRays, trace_smooth
@@ -30,7 +31,7 @@ def prescribe(lens: Lens, arrangement: Arrangement | None = None) -> Prescriptio
     )
     if any(surface.is_break for surface in lens.surfaces):
         found = _facing_the_light(found)
-    return _at_paraxial_focus(_with_pupil(found) if lens.pupil else found)
+    return _at_paraxial_focus(with_beam_rim(_with_pupil(found) if lens.pupil else found))
 
 
 def axial_source(prescription: Prescription) -> Sources:
@@ -45,7 +46,8 @@ def _axial_rays(prescription: Prescription, places: np.ndarray, faces_any_way: b
 def axial_launch(prescription: Prescription, faces_any_way: bool = False) -> np.ndarray:
     """[1, 2]: of the axial source's ray through the stop's centre. Where there is none, of the axis itself."""
     lens, stop, on_axis = prescription.lens, prescription.lens.stop, np.zeros((1, 2))
-    if not prescription.stop_center.any() and not any(one.is_break for one in lens.surfaces[:stop]):
+    is_in_line = not prescription.stop_center.any() and not any(one.is_break for one in lens.surfaces[:stop])
+    if is_in_line or prescription.has_soft_rim:
         return on_axis
 
     def misses(places: np.ndarray) -> np.ndarray:

@@ -30,6 +30,14 @@ class Prescription:
     stop_center: np.ndarray  # where the chief rays are aimed, on the stop
     pupil_warning: str | None = None  # if the stop is not as `pupil` asks
     passed_by: frozenset[int]  # the surfaces whose screens bend no rays
+    own_first_opening: Opening | None = None  # of the first surface met, before the source's beam gave it a rim
+    has_soft_rim: bool = False  # there is no light at that rim, and no other edge there is lit
+
+    @property
+    def built_openings(self) -> tuple[Opening, ...]:
+        """Without that rim."""
+        first = self.lens.first_met
+        return *self.openings[:first], self.own_first_opening or self.openings[first], *self.openings[first + 1 :]
 
     @cached_property
     def media(self) -> list[Material]:

@@ -102,6 +102,10 @@ def trace_smooth(
             order = (taken or {}).get(number, for_each_ray(partial(orders.main_order, screen)))
             delay, along_x, along_y = screen.formula()(point[0], point[1]) * (order / for_each_ray(orders.wavenumber))
             path += delay
+            if screen.has_tip:
+                along_x, along_y = np.array([along_x, along_y]) * (
+                    np.hypot(*point[:2]) >= BLUNT_TIP * prescription.size
+                )
             bent, escapes = laws.deflect(HOST, bent, normal, np.array([along_x, along_y, 0 * along_x]), after)
             intact = intact & escapes
         if surface.thin_power:

@@ -12,6 +12,10 @@ from rayve_cli.optics.frames import Pose, turned_towards, unit
 TURNING = np.radians([5, 10])
 
 
+def directions_of(polar: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)])
+
+
 @dataclass(frozen=True, eq=False)
 class Sources:
     """Plane or spherical waves, of amplitude 1 and phase 0 at the frame's origin.

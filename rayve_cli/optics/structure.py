@@ -5,14 +5,17 @@ from enum import StrEnum
 
 import numpy as np
 
-from rayve_cli.optics import orders
+from rayve_cli.optics import filters, incident, orders
 from rayve_cli.optics.first_order import FirstOrder
 from rayve_cli.optics.materials import index
 from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Detail
+from rayve_cli.spec.patterns.factors import detail_of_spiral
 from rayve_cli.spec.patterns.pixels import Pixels
+from rayve_cli.spec.patterns.vortex import Vortex
+from rayve_cli.spec.setting import SPIRAL_STATES
 
 FEW_PERIODS = 40  # across the beam; with more, a last sinusoid screen is cheaper as separate orders
 CROSSING = 0.25  # RMS change of a ray tube's area at which some tubes, three or four sigma out, have closed
@@ -20,9 +23,11 @@ FOCUS_BLURS = 10  # a beam whose radius is under this many times λ/NA has its s
 FOCUS_SHRINKAGE = 5  # ...if it is also this many times narrower than at launch, and so not just a slow beam
 PINHOLE_BLURS = 25  # an edge within this many times λ/NA of a focus cuts about a per cent of Airy's rings
 LIT_MARGIN = 1.1  # a map is measured this far beyond the axial beam
+# The error from a beam's or a filter's diffraction, or the tolerance if that is larger. Most of it is one of phase.
+FACTORS_WORTH_A_WAVE = 5e-3
 HALF_WAVE = 0.999 * np.pi  # so that a binary map of 0 and π counts, however it was rounded
 
-PatternKey = tuple[int, str]  # a surface's number, and "relief" or "phase"
+PatternKey = tuple[int, str]  # a surface's number, and "relief", "phase" or the path of a filter
 
 
 class Treatment(StrEnum):
@@ -38,18 +43,26 @@ class Structure:
     """How one surface is treated, and why."""
 
     treatment: Treatment
-    detail: Detail
+    detail: Detail  # of its relief and its screen
+    filtering: Detail  # of its filters
+    light: Detail  # of the source itself, on the first surface
     footprint: float  # the widest beam's radius there
-    stepped: tuple[str, ...]  # which of relief and phase are flat cells
+    stepped: tuple[str, ...]  # which of its patterns and filters jump from cell to cell
     at_focus: bool
     to_go: float  # the free distance over which rays would carry its detail
     ray_error: float  # of the diffraction that rays would leave out after it; at most 1
     warning: str | None
 
+    @property
+    def whole(self) -> Detail:
+        return self.detail + self.filtering + self.light
+
 
 def delay_per_unit(lens: Lens, number: int, key: str, microns: float) -> float:
-    """Radians of delay for each unit of a surface's `relief` or `phase`, at normal incidence."""
+    """Radians of delay for each unit of a surface's `relief` or `phase`, at normal incidence; or their like."""
     surface = lens.surfaces[number]
+    if key in filters.PERIODS:
+        return 2 * np.pi / filters.PERIODS[key]
     if key == "phase":
         assert surface.phase is not None
         return orders.delay_scale(surface.phase, microns)
@@ -60,10 +73,12 @@ def delay_per_unit(lens: Lens, number: int, key: str, microns: float) -> float:
 
 def is_stepped(lens: Lens, number: int, key: str) -> bool:
     """Whether a pattern is made of flat cells. For a map under `auto`: if neighbours differ by half a wave."""
-    pattern = lens.surfaces[number].patterns[key]
+    pattern = lens.surfaces[number].carried[key]
+    if isinstance(pattern, Vortex):
+        return any(pattern.shows_walls(orders.delay_scale(pattern, microns)) for microns in lens.source.wavelengths)
     if not isinstance(pattern, Pixels):
         return False
-    if pattern.interpolation != "auto":
+    if pattern.interpolation != "auto" or key in filters.AXES:
         return pattern.interpolation == "steps"
     scale = 1.0 if key == "phase" else delay_per_unit(lens, number, key, lens.source.wavelengths[0])
     values = pattern.values
@@ -78,9 +93,14 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
     blurs = _focal_blurs(prescription, chiefs)
     limiters, beam_radii = chiefs.limit(np.where(blurs > 0, np.inf, prescription.radii))
     footprints = ((chiefs.heights * beam_radii[:, None]).max(0) + FOCUS_BLURS * blurs).tolist()
-    stepped = [tuple(key for key in lens.surfaces[n].patterns if is_stepped(lens, n, key)) for n in numbers]
+    stepped = [tuple(key for key in lens.surfaces[n].carried if is_stepped(lens, n, key)) for n in numbers]
     details = [_detail(prescription, n, footprints[n], free) for n in numbers]
-    fine = [n for n in numbers if details[n].wavenumber or stepped[n]]
+    filtering = [_filtering(lens, n, footprints[n], free) for n in numbers]
+    first, lights = lens.first_met, [Detail() for _ in numbers]
+    beam, spiral = incident.beam_detail(lens), detail_of_spiral(1, footprints[first])
+    spiral = spiral if lens.source.polarization in SPIRAL_STATES else Detail()
+    lights[first] = beam + spiral
+    fine = [n for n in numbers if (details[n] + filtering[n] + lights[n]).wavenumber or stepped[n]]
 
     to_go = {n: _distance_to_go(chiefs, n, fine, limiters) for n in fine}
     errors = []
@@ -92,8 +112,14 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             errors.append(_ray_error(lens, details[n], to_go[n]))
         else:
             errors.append(0.0)
+    # A beam that spreads meets every surface elsewhere than its rays do.
+    farthest = max(float(chiefs.spreading_distance(first, n).max()) for n in numbers[first:]) if beam.dimming else 0.0
+    of_factors = [_ray_error(lens, filtering[n], to_go.get(n, 0.0)) for n in numbers]
+    of_factors[first] += _ray_error(lens, beam, farthest) + _ray_error(lens, spiral, to_go.get(first, 0.0))
+    asking = [error + more * (more > FACTORS_WORTH_A_WAVE) for error, more in zip(errors, of_factors)]
+    errors = [min(error + more, 1.0) for error, more in zip(errors, of_factors)]
 
-    waves = _asking_for_waves(lens, errors)
+    waves = _asking_for_waves(lens, asking)
     judged = []
     for n, surface in enumerate(lens.surfaces):
         treatment, warning = Treatment.RAYS, None
@@ -101,12 +127,14 @@ def judge(prescription: Prescription, chiefs: FirstOrder, free: frozenset[Patter
             treatment = Treatment.WAVE
         elif n == numbers[-1] and not waves and (n in fine or has_few_ripples(lens, n, footprints[n])):
             treatment = Treatment.RADIATES
-        elif errors[n] > lens.solver.tolerance:
+        elif asking[n] > lens.solver.tolerance:
             size = "of order 1" if errors[n] == 1 else f"of about {errors[n]:.1g}"
             warning = f"surface {n} is forced to rays, which leave out diffraction {size} here"
         structure = Structure(
             treatment=treatment,
             detail=details[n],
+            filtering=filtering[n],
+            light=lights[n],
             footprint=footprints[n],
             stepped=stepped[n],
             at_focus=bool(blurs[n]),
@@ -152,19 +180,33 @@ def _ray_error(lens: Lens, detail: Detail, distance: float) -> float:
     reach = distance / (2 * orders.wavenumber(max(lens.source.wavelengths)))
     if 2 * reach * detail.bending > CROSSING:
         return 1.0
-    return min(1.0, reach**2 * detail.fourth / 2)
+    return min(1.0, reach**2 * detail.fourth / 2 + reach * detail.dimming)
+
+
+def _measured_radius(lens: Lens, number: int, footprint: float) -> float:
+    """Within which a surface's maps are lit; infinite where that is not simply known."""
+    on_axis = not (lens.source.heights or lens.source.points or np.any(lens.source.angles))
+    on_axis &= not any(one.is_break or one.opening for one in lens.surfaces)
+    return footprint * LIT_MARGIN + np.hypot(*lens.surfaces[number].pos_xy) if on_axis else np.inf
 
 
 def _detail(prescription: Prescription, number: int, footprint: float, free: frozenset[PatternKey]) -> Detail:
-    lens = prescription.lens
-    surface, total = lens.surfaces[number], Detail()
-    for key, pattern in surface.patterns.items():
+    lens, total = prescription.lens, Detail()
+    for key, pattern in lens.surfaces[number].patterns.items():
         scale = abs(delay_per_unit(lens, number, key, min(lens.source.wavelengths)))
-        on_axis = not (lens.source.heights or lens.source.points or np.any(lens.source.angles))
-        on_axis &= not any(one.is_break or one.opening for one in lens.surfaces)
-        total += pattern.detail(scale, footprint * LIT_MARGIN + np.hypot(*surface.pos_xy) if on_axis else np.inf)
+        total += pattern.detail(
+            scale, footprint if isinstance(pattern, Vortex) else _measured_radius(lens, number, footprint)
+        )
         if (number, key) in free and isinstance(pattern, Pixels) and pattern.is_measurable:
             total += pattern.unknown_detail()
+    return total
+
+
+def _filtering(lens: Lens, number: int, footprint: float, free: frozenset[PatternKey]) -> Detail:
+    total = Detail()
+    for key, pixels in lens.surfaces[number].filters.items():
+        total += filters.filter_detail(key, pixels, _measured_radius(lens, number, footprint))
+        total += pixels.unknown_factor() if (number, key) in free else Detail()
     return total
 
 

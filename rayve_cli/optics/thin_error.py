@@ -14,10 +14,12 @@ from rayve_cli.optics.structure import delay_per_unit
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Carrier, Detail
 from rayve_cli.spec.patterns.pixels import Pixels
+from rayve_cli.spec.patterns.vortex import Vortex
 
 USUAL_CONTRAST = 0.5  # of glass in air, for a screen that names no material and lies on no interface, or on a mirror
 LEAST_CONTRAST = 0.01
 WALL = 0.42  # × √(λ·depth) is the width that a wall darkens by diffraction
+MASK_EDGE = 0.25  # wavelengths
 OBLIQUE = 1 / 3  # × sin² of the incidence is the share by which a real relief's delay grows: 1/2n
 THICKNESS = 0.65  # of the phase that the diffracted light gains across the relief's depth
 # For a relief that rays meet as a real surface: the weights of its curvature, and of its slope near the critical angle.
@@ -82,6 +84,25 @@ def of_cells(lens: Lens, number: int, key: str, light: Lighting) -> float:
     walls = (np.abs(np.diff(delay, axis=axis)) / (2 * np.pi) for axis in (0, 1))
     astray = sum(float(_dead_width(waves, light).mean()) / spacing for waves, spacing in zip(walls, pixels.spacings))
     return astray + (key == "phase") * OBLIQUE * light.sine**2 * float(delay.std())
+
+
+def of_spiral(screen: Vortex, light: Lighting) -> float:
+    """Its walls run outwards from the vertex."""
+    if screen.is_achromatic:
+        return 0.0
+    scale, turns = abs(orders.delay_scale(screen, light.microns)), abs(screen.charge)
+    width = _dead_width(np.array(scale * turns), light)
+    if screen.profile == "blazed":
+        steps = screen.levels * _dead_width(np.array(scale / screen.levels), light) if screen.levels else 0
+        width = max(turns, 1) * (_dead_width(np.array(scale * min(turns, 1)), light) + steps)
+    around = 2 * np.pi * np.linalg.norm(light.points, axis=1).mean()
+    return float(width / around + OBLIQUE * light.sine**2 * scale * np.pi / np.sqrt(3))
+
+
+def of_filter(pixels: Pixels, detail: Detail, is_stepped: bool, light: Lighting) -> float:
+    """A real edge's field departs from a thin mask's within a share of a wavelength."""
+    per_mm = detail.wavenumber**2 * pixels.cell / 2 if is_stepped else 0.0  # about the walls that a line crosses
+    return float(MASK_EDGE * light.microns * 1e-3 * per_mm + (detail.wavenumber / light.k0) ** 2)
 
 
 def _radians(detail: Detail, light: Lighting) -> float:

@@ -27,10 +27,9 @@ class Dataset:
 
 
 def scales(result: Result) -> dict[str, Dataset]:
-    polarization = result.lens.source.polarization
-    states = (
-        ["x", "y"] if polarization == "unpolarized" else [polarization if isinstance(polarization, str) else "jones"]
-    )
+    source = result.lens.source
+    is_named = isinstance(source.polarization, str) and source.polarization != "unpolarized"
+    states = ["x", "y"] if len(source.jones) == 2 else [source.polarization if is_named else "jones"]
     values = {
         "angle": (np.arange(len(result.angles)), "index"),
         "wavelength": (result.wavelengths, "um"),

@@ -122,6 +122,9 @@ def draw_layouts(
     drawing.save(made, path)
 
 
+_ELEMENT_LABELS = {"relief": "height (µm)", "phase": "delay (rad)", "amplitude": "amplitude"}
+
+
 def _sampled(pattern: Pattern, radius: float) -> tuple[np.ndarray, tuple[float, float]]:
     """A relief's height or a screen's carrier phase, [y, x], and its width and height."""
     if isinstance(pattern, Pixels):
@@ -134,7 +137,7 @@ def _sampled(pattern: Pattern, radius: float) -> tuple[np.ndarray, tuple[float, 
 
 
 def draw_elements(lens: Lens, path: Path) -> None:
-    elements = [(n, key) for n, s in enumerate(lens.surfaces) for key in s.patterns]
+    elements = [(n, key) for n, s in enumerate(lens.surfaces) for key in s.carried]
     if not elements:
         return
     columns = min(len(elements), 4)
@@ -142,12 +145,12 @@ def draw_elements(lens: Lens, path: Path) -> None:
     made = drawing.figure(4.4 * columns, 3.7 * rows)
     for place, (number, key) in enumerate(elements, 1):
         surface, axes = lens.surfaces[number], made.add_subplot(rows, columns, place)
-        pattern = surface.patterns[key]
+        pattern = surface.carried[key]
         values, sides = _sampled(pattern, surface.r or 1.0)
         shown = axes.imshow(
             values * (1e3 if key == "relief" else 1), origin="lower", extent=np.outer(sides, [-0.5, 0.5]).ravel()
         )
-        made.colorbar(shown, label="height (µm)" if key == "relief" else "delay (rad)")
+        made.colorbar(shown, label=_ELEMENT_LABELS.get(key, "degrees"))
         axes.set(title=f"surface {number}: {pattern.model} {key}", xlabel="x (mm)", ylabel="y (mm)")
         axes.locator_params(nbins=4)
     drawing.save(made, path)

@@ -8,7 +8,6 @@ from rayve_cli.optics import orders
 from rayve_cli.results.metrics import UNITS
 from rayve_cli.results.spread import CURVE_POINTS
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.setting import jones_states
 
 CAUSE_LETTERS = 48
 POLYCHROMATIC = ("strehl", "window_fraction", "ee50_radius", "ee80_radius", "mtf50_x", "mtf50_y")
@@ -72,7 +71,7 @@ class Result:
         screens = {n: surface.phase for n, surface in enumerate(lens.surfaces) if orders.has_orders(surface.phase)}
         return Result(
             lens=lens,
-            E=np.zeros((*shape, len(jones_states(source.polarization)), height, width, 3), np.complex64),
+            E=np.zeros((*shape, len(source.jones), height, width, 3), np.complex64),
             psf=np.zeros((*shape, height, width), np.float32),
             x=x,
             y=y,

@@ -24,6 +24,10 @@ class Maths(Protocol):
 
     def sincos(self, radians: Array) -> tuple[Array, Array]: ...
 
+    def atan2(self, y: Array, x: Array) -> Array: ...
+
+    def floor(self, value: Array) -> Array: ...
+
     def minimum(self, first: Array, second: Array) -> Array: ...
 
     def maximum(self, first: Array, second: Array) -> Array: ...
@@ -42,6 +46,8 @@ class _OnHost:
 
     abs = staticmethod(np.abs)
     exp = staticmethod(np.exp)
+    atan2 = staticmethod(np.arctan2)
+    floor = staticmethod(np.floor)
     minimum = staticmethod(np.minimum)
     maximum = staticmethod(np.maximum)
     where = staticmethod(np.where)

@@ -28,7 +28,7 @@ class Variable(Model):
     """What the optimiser may change."""
 
     path: str
-    """A number, a list of numbers, or a `relief` or `phase` of pixels."""
+    """A number, a list of numbers, or a map of pixels."""
     min: Quantity | None = None
     max: Quantity | None = None
     rate: Positive = 1.0

@@ -56,7 +56,9 @@ class Lens(Model):
 
     @model_validator(mode="after")
     def _beam_is_bounded(self) -> "Lens":
-        if not self.pupil and not self.surfaces[self.stop].size:
+        beam = self.source.beam
+        ends_by_itself = beam and self.stop == self.first_met and math.isfinite(beam.radius(1e-3, 0.5))
+        if not (self.pupil or self.surfaces[self.stop].size or ends_by_itself):
             raise Fault("the stop needs a semi-diameter (or give `pupil`)", "surfaces", self.stop, "r")
         for key in ("object_na", "object_angle", "telecentric"):
             if self.pupil and getattr(self.pupil, key) and math.isinf(self.source.depth):
@@ -151,6 +153,16 @@ class Lens(Model):
         """The surfaces between two different media, meshes aside."""
         media = self.media
         return [n for n, one in enumerate(self.surfaces) if one.type != "Mesh" and media[n] != media[n + 1]]
+
+    @property
+    def first_met(self) -> int:
+        """The first surface that is no coordinate break."""
+        return next((number for number, surface in enumerate(self.surfaces) if not surface.is_break), 0)
+
+    @property
+    def polarization_varies(self) -> bool:
+        """Across the light, by its source or by a map."""
+        return self.source.polarization_varies or any(one.filters.keys() - {"amplitude"} for one in self.surfaces)
 
     @property
     def last_met(self) -> int:

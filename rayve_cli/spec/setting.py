@@ -10,6 +10,7 @@ from rayve_cli import limits
 from rayve_cli.spec.materials import Material, Medium
 from rayve_cli.spec.model import Fault, Model, either, word_or
 from rayve_cli.spec.sources import AnyBeam
+from rayve_cli.spec.sources.modes import Mode
 from rayve_cli.spec.surfaces.conic import EvenTerms
 from rayve_cli.spec.units import (
     Angle,
@@ -65,7 +66,8 @@ FieldAngles = Annotated[tuple[FieldAngle, ...], Listed, Some]
 Wavelengths = Annotated[tuple[Wavelength, ...], Listed, Some]
 PixelCount = Annotated[Whole, between(1, limits.PIXELS_PER_SIDE)]
 Polarization: Any = word_or(
-    Annotated[Literal["unpolarized", "x", "y", "circular"], BeforeValidator(_polarization_word)], Jones
+    Annotated[Literal["unpolarized", "x", "y", "circular", "radial", "azimuthal"], BeforeValidator(_polarization_word)],
+    Jones,
 )
 Analyzer: Any = word_or(Annotated[Literal["x", "y", "circular"], Lower], Jones)
 Center: Any = word_or(Annotated[Literal["chief", "each", "ftan"], Lower], tuple[Length, Length])
@@ -75,6 +77,8 @@ Apodization: Any = either(
 )
 
 _NAMED_STATES = {"unpolarized": [[1, 0], [0, 1]], "x": [[1, 0]], "y": [[0, 1]], "circular": [[1, 1j]]}
+SPIRAL_STATES = {"radial": (1, 0), "azimuthal": (0, 1)}  # along +x from the beam's axis; they turn with the azimuth
+MOST_DIVERGENCE = 0.25  # the sine, for a paraxial mode
 
 
 def jones_states(polarization: Any) -> np.ndarray:
@@ -125,9 +129,35 @@ class Source(Model):
             raise Fault("only a Mesh can have a textured material", "medium")
         return self
 
+    @model_validator(mode="after")
+    def _suits_its_beam(self) -> "Source":
+        if self.beam and self.beam.is_polarized and self.polarization != "unpolarized":
+            raise Fault("leave it out: the beam's file has Ex and Ey", "polarization")
+        if not isinstance(self.beam, Mode):
+            return self
+        if self.points or (self.distance is not None and math.isfinite(self.distance)):
+            problem = "a laser's beam has no point source; place its waist with `beam.at`"
+            raise Fault(problem, "points" if self.points else "distance")
+        if (sine := self.beam.divergence(max(self.wavelengths) * 1e-3)) > MOST_DIVERGENCE:
+            problem = f"so narrow a beam diverges by {sine:.2g} rad, and a paraxial mode may by {MOST_DIVERGENCE}"
+            raise Fault(f"{problem}. A bare waist is in mm", "beam", "waist")
+        return self
+
+    @property
+    def polarization_varies(self) -> bool:
+        """Across the light."""
+        return self.polarization in SPIRAL_STATES or bool(self.beam and self.beam.is_polarized)
+
+    @property
+    def jones(self) -> np.ndarray:
+        """[state, 2]. Where the polarisation varies, it stands for each ray's own."""
+        return jones_states("x" if self.polarization_varies else self.polarization)
+
     @property
     def depth(self) -> float:
-        """From the object to the first vertex, along z; for `points`, from the first of them."""
+        """From the object to the first vertex, along z: the first of the `points`, or a beam's centre of curvature."""
+        if self.beam and (vergence := self.beam.vergence(self.wavelengths[0] * 1e-3)):
+            return 1 / vergence
         if self.points:
             return -self.points[0][2]
         return math.inf if self.distance is None or math.isinf(self.distance) else self.distance

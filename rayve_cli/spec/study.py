@@ -246,7 +246,7 @@ def _check(study: Study, lens: Lens, points: Points) -> None:
     """Try each value on the lens, up to a thousand an axis. A wild draw is a failed point, not bad input."""
 
     def form(one: Lens) -> tuple[Any, ...]:
-        fields = (one.source.polarization == "unpolarized", one.sensor.pixels, one.sensor.stokes, one.sensor.planes)
+        fields = (len(one.source.jones), one.sensor.pixels, one.sensor.stokes, one.sensor.planes)
         return one.source.field_count, len(one.source.wavelengths), *(() if study.metrics_only else fields)
 
     first = points.changes(0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayve_cli.errors import InputError
 from rayve_cli.optics import materials, orders, paraxial
-from rayve_cli.optics.analysis import Analysis, analyze
+from rayve_cli.optics.analysis import TOO_WIDE, Analysis, analyze
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.results.metrics import NEARLY_FINE
@@ -34,7 +34,7 @@ def describe(lens: Lens) -> dict[str, Any]:
             "stop": number == lens.stop,
             "roc": 1 / surface.curvature if surface.curvature else None,
             "k": surface.k,
-            "r": analysis.prescription.radii[number],
+            "r": analysis.prescription.built_openings[number].radius,
             "d_next": surface.d_next,
             "mirror": surface.mirror,
             "mat2": label_of(medium),
@@ -54,7 +54,7 @@ def describe(lens: Lens) -> dict[str, Any]:
 
 def _carried(surface: Surface, films: tuple[Film, ...]) -> list[str]:
     """In words: what the table's columns do not show."""
-    words = [f"{pattern.model} {key}" for key, pattern in surface.patterns.items()]
+    words = [f"{pattern.model} {key}" for key, pattern in surface.carried.items()]
     for key in ("shift", "rotate", "slope", "roc_x", "f", "tilt", "pos_xy"):
         if np.any(value := getattr(surface, key, None) or 0):
             words.append(f"{key} {' '.join(format(part, '.6g') for part in np.atleast_1d(value))}")
@@ -77,6 +77,8 @@ def lens_warnings(analysis: Analysis, within_beam: bool = True) -> list[str]:
     """Those that every command gives. Surfaces may cross outside the beam, to no effect on the light."""
     of_shape = _crossings(analysis, within_beam) + list(filter(None, [analysis.prescription.pupil_warning]))
     of_shape += _sensor_behind(analysis)
+    if analysis.overfilling > 1:
+        of_shape.append(f"the beam is {analysis.overfilling:.3g} times as wide as the widest opening. {TOO_WIDE}")
     return of_shape + _stretched_maps(analysis.prescription.lens) + _fine_features(analysis)
 
 
@@ -92,7 +94,7 @@ def _sensor_behind(analysis: Analysis) -> list[str]:
 def _stretched_maps(lens: Lens) -> list[str]:
     warnings = []
     for number, surface in enumerate(lens.surfaces):
-        sized = [(key, one.samples, one.size) for key, one in surface.patterns.items() if isinstance(one, Pixels)]
+        sized = [(key, one.samples, one.size) for key, one in surface.carried.items() if isinstance(one, Pixels)]
         for medium in (one for one in surface.media.values() if isinstance(one, Medium)):
             sized += [(key, one.file.values.shape, one.size) for key, one in medium if isinstance(one, Texture)]
         for key, (rows, columns), size in sized:

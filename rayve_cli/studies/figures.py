@@ -76,7 +76,7 @@ def measure(setup: Setup, solved: Solved, grid: Window, axes: dict[str, np.ndarr
 def _spot(setup: Setup, solved: Solved) -> SurveyedBeam | None:
     """The beam whose rays show the whole PSF, of which the window has only a part; None where no one beam's do."""
     spec = setup.spec
-    is_smooth = not any(one.detail.wavenumber or one.stepped or one.treatment != "rays" for one in setup.structures)
+    is_smooth = not any(one.whole.wavenumber or one.stepped or one.treatment != "rays" for one in setup.structures)
     is_one_beam = len(solved.psf.beams) == 1 and solved.lens is setup.lens and not (spec.needs_scene or solved.followed)
     is_one_beam &= solved.psf.main.outline.border is None  # else its survey's rays go through the shadows
     return solved.psf.main if is_smooth and is_one_beam and not (spec.sensor.analyzer or setup.is_section) else None
@@ -116,6 +116,7 @@ class _PeakFinder:
         """A fine pattern's orders are all in one beam. What the window misses is taken to lie evenly to both sides."""
         solved, compiled = self.solved, self.solved.lens.compiled
         has_hidden_orders = any(one.fine for surface in compiled.spec.surfaces for one in surface.patterns.values())
+        has_hidden_orders |= any(one.whole.dimming for one in compiled.structures)
         if not (has_hidden_orders or compiled.prescription.passed_by):
             return bool(solved.brightest.power.sum() > EQUAL_ORDERS * solved.psf.main.power.sum())
         strehl = peak / solved.budget.ideal_peak

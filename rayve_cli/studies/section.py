@@ -77,8 +77,13 @@ def cut(setup: Setup, fields: list[int]) -> Section:
         bodies=[_body(lines[a], lines[b]) for a, b in pairwise(solid) if not is_air(prescription.media[b])],
         outlines=[lines[n] for n in solid if n not in irises + mirrors] + [line for mesh in meshes for line in mesh],
         mirrors=[line for n in mirrors for line in _runs(lines[n], ~profiles[n].is_dark)],
-        diffractive=[lines[number] for number in solid if lens.surfaces[number].patterns],
-        stops=[line for n in irises if np.isfinite(prescription.radii[n]) for line in _blades(lines[n], widest)]
+        diffractive=[lines[number] for number in solid if lens.surfaces[number].carried],
+        stops=[
+            line
+            for n in irises
+            if np.isfinite(prescription.built_openings[n].radius)
+            for line in _blades(lines[n], widest)
+        ]
         + [line for n in solid if n not in mirrors for line in _runs(lines[n], profiles[n].is_dark)],
         sensor=view.inward(_sensor(setup, fields, view))[:, :2],
         rays={field: [view.inward(ray)[:, :2] for ray in _rays(setup, fans, n, met)] for n, field in enumerate(fields)},
@@ -122,7 +127,7 @@ def _across(pose: Pose, view: Pose) -> np.ndarray:
 
 
 def _profile(prescription: Prescription, number: int, view: Pose, fans: Fans) -> _Profile:
-    pose, opening = prescription.arrangement.surfaces[number], prescription.openings[number]
+    pose, opening = prescription.arrangement.surfaces[number], prescription.built_openings[number]
     surface, along = prescription.lens.surfaces[number], _across(pose, view)
     hits = fans.local if prescription.lens.needs_scene else fans.local[:, :, number]  # a walk's steps are no surfaces
     hits = hits.reshape(-1, 2)

@@ -1,17 +1,17 @@
 """Packing the rays of many beams into launches of bounded size."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rayve_cli.engine.beams.quadrature import CHUNK, LaunchPoints, Quadrature
 from rayve_cli.engine.device.arrays import Complex, Index, Real, Single, upload_runs
 from rayve_cli.engine.lens.keys import BeamKey
+from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.rays import Launch
-from rayve_cli.spec.lens import Lens
 
 NEVER_REFLECTS = 0.999999  # as a ray's `chance`: only total reflection turns it back
 
@@ -42,7 +42,7 @@ class Chunk:
 
 
 def chunks(
-    lens: Lens,
+    lens: PlacedLens,
     beams: Iterable[tuple[BeamKey, Quadrature]],
     size: int = CHUNK,
     *,
@@ -64,12 +64,12 @@ def chunks(
         yield _pack(waiting, lean, is_last=True)
 
 
-def _lit(lens: Lens, key: BeamKey, points: LaunchPoints) -> LaunchPoints:
-    """With the source's amplitude. A wave has that in its envelope already."""
-    if lens.source.beam is None or key.guidance:
+def _lit(lens: PlacedLens, key: BeamKey, points: LaunchPoints) -> LaunchPoints:
+    """With the source's amplitude and polarisation. A wave has those in its envelope already."""
+    if key.guidance or points.envelope is not None or not (incident := lens.incident(key)):
         return points
-    wavelength = lens.source.wavelengths[key.wavelength] * 1e-3
-    return replace(points, envelope=lens.source.beam.amplitude(points.x, points.y, wavelength))
+    envelope, jones = incident.at(points.x, points.y)
+    return replace(points, envelope=envelope, jones=jones)
 
 
 def _pack(pieces: list[tuple[int, LaunchPoints]], lean: bool, is_last: bool) -> Chunk:
@@ -80,12 +80,15 @@ def _pack(pieces: list[tuple[int, LaunchPoints]], lean: bool, is_last: bool) -> 
     def joined(arrays: list[np.ndarray | None], default: float = 0.0) -> Real:
         return upload_runs([default if one is None else one for one in arrays], counts)
 
+    def complex_runs(values: Sequence[Any]) -> Complex:
+        return Complex(*(upload_runs(list(map(part, values)), counts, Single) for part in (np.real, np.imag)))
+
     chance, envelope = Real(NEVER_REFLECTS), Complex(1)
     if any(points.chance is not None for points in parts):
         chance = joined([points.chance for points in parts], NEVER_REFLECTS)
     if any(points.envelope is not None for points in parts):
-        values = [1.0 if points.envelope is None else points.envelope for points in parts]
-        envelope = Complex(*(upload_runs(list(map(part, values)), counts, Single) for part in (np.real, np.imag)))
+        envelope = complex_runs([1.0 if points.envelope is None else points.envelope for points in parts])
+    jones = [complex_runs(values) for values in zip(*(points.jones.T for points in parts if points.jones is not None))]
     rims = [points.rim for points in parts]
     rays = Launch(
         x=joined([points.x for points in parts]),
@@ -95,6 +98,7 @@ def _pack(pieces: list[tuple[int, LaunchPoints]], lean: bool, is_last: bool) -> 
         rim=Real(0) if lean and not any(rim is not None for rim in rims) else joined(rims),
         chance=chance,
         envelope=envelope,
+        jones=jones,
     )
     firsts = np.cumsum([0, *counts]).tolist()
     return Chunk(rays, [RayRun(*run) for run in zip(beams, firsts, counts)], is_last)

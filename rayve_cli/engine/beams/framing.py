@@ -50,7 +50,7 @@ def nyquist_pitch(beam: SurveyedBeam) -> float:
 def _spot_radius(lens: PlacedLens, beam: SurveyedBeam, share: float, about_middle: bool = False) -> float:
     if abs(lens.placement.window(beam.key).z @ lens.placement.exit_pupils.normal[beam.key.field]) < SECTION:
         return 0.0
-    weights = beam.area * beam.passes
+    weights = beam.weights
     middle = np.average(beam.landing, axis=1, weights=weights, keepdims=True) if about_middle else 0.0
     distance = np.abs(beam.landing - middle).max(0)
     order = np.argsort(distance)
@@ -62,8 +62,8 @@ def _scatter_radius(lens: PlacedLens, pitch: float) -> float:
     """How far the patterns that rays pass by send the light."""
     radians = 0.0  # across the beam's radius
     for surface, one in zip(lens.spec.surfaces, lens.compiled.structures):
-        if one.treatment is not Treatment.RAYS and not one.at_focus:
-            slope = one.detail.slope + one.detail.wavenumber
+        if (one.treatment is not Treatment.RAYS or one.whole.dimming) and not one.at_focus:
+            slope = one.whole.slope + one.whole.wavenumber
             if orders.is_ripple(surface.phase):
                 slope += surface.phase.formula().steepest_slope(one.footprint) * (1 + orders.swing(surface.phase))
             radians = max(radians, slope * one.footprint)

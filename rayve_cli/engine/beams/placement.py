@@ -95,7 +95,9 @@ def _with_sensor(compiled: CompiledLens, scene: "Scene | None", sensor: Pose, so
 
 def _chief_rays(lens: PlacedLens, keys: list[BeamKey]) -> tuple[np.ndarray, np.ndarray]:
     """Their launch coordinates, and their landings or NaN."""
-    launch = aim_at(lens, keys, lens.spec.stop, lens.compiled.prescription.stop_center)
+    launch = np.zeros((len(keys), 2))
+    if not lens.compiled.chiefs.are_axes:
+        launch = aim_at(lens, keys, lens.spec.stop, lens.compiled.prescription.stop_center)
     rays, sensor = RayTracer(lens, keys)(np.nan_to_num(launch)), lens.placement.sensor
     landings = SensorSurface.of(lens.spec.sensor, sensor).crossing(rays.point, rays.direction)
     arrives = rays.intact & ~np.isnan(launch[:, 0])
@@ -139,7 +141,7 @@ def _window_centers(
 def _middles_of_light(lens: PlacedLens, wavelengths: int) -> np.ndarray:
     """[beam, 2], of so many of the first wavelengths, from the sensor's origin."""
     beams = main_beams(lens, range(wavelengths))
-    return np.array([np.average(beam.landing, axis=1, weights=beam.area * beam.passes) for beam in beams])
+    return np.array([np.average(beam.landing, axis=1, weights=beam.weights) for beam in beams])
 
 
 def _way_to_best_focus(lens: PlacedLens) -> float:
@@ -147,7 +149,7 @@ def _way_to_best_focus(lens: PlacedLens) -> float:
     compiled, wavefronts = lens.compiled, []
     is_overall, frame = compiled.spec.sensor.focus == "overall", compiled.prescription.arrangement.last_frame
     for beam in main_beams(lens) if is_overall else main_beams(lens, [0])[:1]:
-        index, area = compiled.sensor_indices[beam.key.wavelength], beam.area * beam.passes
+        index, area = compiled.sensor_indices[beam.key.wavelength], beam.weights
         rays = Leaving(point=beam.point.T, direction=beam.direction.T, path=beam.path, index=index)
         weight = compiled.spec.source.spectrum[beam.key.wavelength] if is_overall else 1
         path = rays.path_to(lens.placement.window(beam.key).origin)

@@ -28,6 +28,7 @@ class LaunchPoints:
     rim: np.ndarray | None = None
     chance: np.ndarray | None = None
     envelope: np.ndarray | None = None
+    jones: np.ndarray | None = None  # [ray, state × 2]; else the beam's own
 
     @staticmethod
     def joined(pieces: "list[LaunchPoints]") -> "LaunchPoints":

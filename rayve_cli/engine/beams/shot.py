@@ -54,7 +54,7 @@ class ShotBeam:
 def shoot_and_read(lens: PlacedLens, keys: Sequence[BeamKey], rules: Sequence[Listed]) -> Iterator[ShotBeam]:
     """Of at most MOST_BEAMS beams, which share a layout."""
     layout, tables = lens.layout(keys[0]), lens.tables(keys)
-    for chunk in chunks(lens.spec, zip(keys, rules)):
+    for chunk in chunks(lens, zip(keys, rules)):
         budgets = dr.zeros(Real, MOST_BEAMS * BUDGET.width)
         emitted, budgets, rays = shooter(layout, True)(tables, chunk.rays, budgets, lens.scene)
         budgets, found = budgets.numpy().reshape(-1, BUDGET.width), _read(emitted, rays, chunk)

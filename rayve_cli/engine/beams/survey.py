@@ -7,14 +7,16 @@ from functools import cache, cached_property
 import numpy as np
 
 from rayve_cli.engine.beams.chunks import NEVER_REFLECTS
+from rayve_cli.engine.beams.fan_rule import Fan
 from rayve_cli.engine.beams.lazy_list import pages
 from rayve_cli.engine.beams.outline import Outline
 from rayve_cli.engine.beams.pupil import FittedPupil
-from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed, Quadrature, gauss_legendre, polar
+from rayve_cli.engine.beams.quadrature import Gauss, LaunchPoints, Listed, Quadrature, gauss_legendre, polar
 from rayve_cli.engine.beams.shot import SurveyedCurrents, shoot_and_read
 from rayve_cli.engine.beams.window import Window, extra_distance
 from rayve_cli.engine.device.memory import in_chunks_that_fit
 from rayve_cli.engine.device.sizes import SIZES
+from rayve_cli.engine.kernels.shoot import BUDGET
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
@@ -25,6 +27,8 @@ _NODES, _WEIGHTS = gauss_legendre(9)
 RINGS, RING_WEIGHTS = np.append(_NODES, 1 - 1e-3), np.append(_WEIGHTS, 0)  # and one on the rim, of no weight
 SURVEY_RAYS = SPOKES * len(RINGS)
 DENSER = 4
+NEVER_DARK = 1e-4  # of a beam's RMS amplitude, for rays that all fall on its dark lines
+MOST_RADIANS = 2000  # of the rule that finds a beam's power
 WALKS = 24  # times over that the rays are sent when they branch at random; the first time, none reflects
 
 
@@ -39,6 +43,7 @@ class SurveyedBeam:
     budget: np.ndarray  # a row of BUDGET
     launch: np.ndarray  # [2, ray]
     area: np.ndarray
+    brightness: np.ndarray | float  # of the source's beam
     # After the last surface:
     point: np.ndarray
     direction: np.ndarray
@@ -52,6 +57,11 @@ class SurveyedBeam:
     @cached_property
     def power(self) -> np.ndarray:
         return np.asarray(self.area * (np.abs(self.fields) ** 2).sum(1).mean(0))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The incident power of each ray that passes."""
+        return np.asarray(self.area * self.passes * self.brightness)
 
     @property
     def exit_currents(self) -> SurveyedCurrents:
@@ -114,12 +124,14 @@ def _greatest(values: np.ndarray) -> float:
     return float(np.fmax.reduce(values, axis=None, initial=0))
 
 
-def survey(lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline]) -> list[SurveyedBeam]:
-    """Of beams that share a layout."""
+def survey(
+    lens: PlacedLens, keys: Sequence[BeamKey], outlines: Sequence[Outline], jones: np.ndarray | None = None
+) -> list[SurveyedBeam]:
+    """Of beams that share a layout. `jones` [state, 2] stands in for their own polarisation."""
 
     def attempt(size: int) -> list[SurveyedBeam]:
         batches = zip(pages(keys, size), pages(outlines, size))
-        return [beam for some, their_outlines in batches for beam in _survey(lens, some, their_outlines)]
+        return [beam for some, their_outlines in batches for beam in _survey(lens, some, their_outlines, jones)]
 
     return in_chunks_that_fit(attempt, min(SIZES.surveys, MOST_BEAMS), least=1)
 
@@ -143,19 +155,50 @@ def _points(outline: Outline, walks: bool) -> LaunchPoints:
     )
 
 
-def _survey(lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline]) -> list[SurveyedBeam]:
-    rules = [Listed(_points(outline, lens.layout(keys[0]).walks)) for outline in outlines]
+def _lit(lens: PlacedLens, key: BeamKey, outline: Outline, jones: np.ndarray | None) -> tuple[LaunchPoints, np.ndarray]:
+    """The points with the source's light, and factors on their BUDGET.
+
+    So few rays cannot resolve a beam's pattern. They are given its true power, from a rule that can.
+    """
+    points, gains = _points(outline, lens.layout(key).walks), np.ones(BUDGET.width)
+    if jones is not None:
+        return replace(points, jones=np.tile(jones.ravel(), (len(points), 1))), gains
+    if key.guidance or not lens.spec.source.beam or not (incident := lens.incident(key)):
+        return points, gains
+    light, vergence = lens.compiled.structures[lens.spec.first_met].light, lens.placement.sources.vergence[key.field]
+    radians = min(2 * (light.slope + light.wavenumber) * outline.outer.max(), MOST_RADIANS) + SPOKES
+    dense = LaunchPoints.joined(list((Fan if outline.border else Gauss)(outline, radians, radians).points()))
+
+    def sums(some: LaunchPoints, amplitudes: np.ndarray) -> np.ndarray:
+        """Of the amplitude and of the power. A spherical wave falls off across the launch plane."""
+        falloff = (1 + (some.x**2 + some.y**2) * vergence**2) ** -0.75
+        return np.array([some.area @ (np.abs(amplitudes) * falloff) ** power for power in (1, 2)])
+
+    true = sums(dense, incident.at(dense.x, dense.y)[0])
+    envelope, own_jones = incident.at(points.x, points.y)
+    envelope = np.abs(envelope) + NEVER_DARK * np.sqrt(true[1] / dense.area.sum())
+    envelope *= np.sqrt(true[1] / (sums(points, envelope)[1] or 1))
+    gains[BUDGET["ideal_field"]] = true[0] / (sums(points, envelope)[0] or 1)
+    return replace(points, envelope=envelope, jones=own_jones), gains
+
+
+def _survey(
+    lens: PlacedLens, keys: list[BeamKey], outlines: list[Outline], jones: np.ndarray | None
+) -> list[SurveyedBeam]:
+    each = [_lit(lens, key, outline, jones) for key, outline in zip(keys, outlines)]
+    rules = [Listed(points) for points, _ in each]
     beams, direct = [], slice(SURVEY_RAYS)
-    for key, outline, rule, shot in zip(keys, outlines, rules, shoot_and_read(lens, keys, rules)):
+    for key, outline, (points, gains), shot in zip(keys, outlines, each, shoot_and_read(lens, keys, rules)):
         k0, point, direction = float(lens.compiled.k0[key.wavelength]), shot.point[:, direct], shot.direction[:, direct]
         beam = SurveyedBeam(
             key=key,
             outline=outline,
             k0=k0,
             sensor_k=float(lens.compiled.sensor_k[key.wavelength]),
-            budget=shot.budget,
-            launch=np.array([rule.all.x[direct], rule.all.y[direct]]),
-            area=rule.all.area[direct],
+            budget=shot.budget * gains,
+            launch=np.array([points.x[direct], points.y[direct]]),
+            area=points.area[direct],
+            brightness=1.0 if points.envelope is None else np.abs(points.envelope[direct]) ** 2,
             point=point,
             direction=direction,
             path=shot.path[direct] - shot.caustics[direct] * (np.pi / 2 / k0),

@@ -94,6 +94,8 @@ class _OnDevice:
     abs = staticmethod(dr.abs)
     exp = staticmethod(dr.exp)
     sincos = staticmethod(dr.sincos)
+    atan2 = staticmethod(dr.atan2)
+    floor = staticmethod(dr.floor)
     minimum = staticmethod(dr.minimum)
     maximum = staticmethod(dr.maximum)
     where = staticmethod(dr.select)

@@ -22,7 +22,8 @@ def negligible_edges(lens: PlacedLens, beam: SurveyedBeam, window: Window, streh
     is_plain = (
         limiter >= 0
         and (outline.limiters == limiter).all()
-        and not any(one.patterns or one.departure() for one in surfaces)
+        and not any(one.carried or one.departure() for one in surfaces)
+        and not lens.incident(beam.key)
         and all(one.is_plain and not one.has_shadow for one in compiled.prescription.openings)
     )
     if not (is_plain and strehl > SHARP and compiled.chiefs.found[field]) or may_fold(lens, limiter):

@@ -12,6 +12,7 @@ from rayve_cli.engine.edges.rim_rays import AZIMUTHS, RimRays
 from rayve_cli.engine.edges.streaks import Edges, Modelled, Planes, Streaks, intensities, streaks
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.physics.layout import MOST_BEAMS
+from rayve_cli.optics.first_order import AT_FOCUS, HIT, IMAGE_SPACE, MOMENTUM, most_stretch
 from rayve_cli.optics.frames import FlatSurface, turned_towards, unit
 from rayve_cli.optics.omission import Omission, over_the_truth
 from rayve_cli.optics.structure import Treatment
@@ -60,7 +61,10 @@ def edge_errors(
         if folded:
             part = np.hstack([part, intensities(folded, drawn[number].points[None])])
             other = np.hstack([other, folded.other])
-        wrong[number] += part.sum((0, 1), dtype=float) * beam.power.sum() / beam.area.sum() * beam.k0 / beam.sensor_k
+        if incident := lens.incident(beam.key):
+            part = part * np.abs(incident.at(*ring.launch.T)[0][:, None, None]) ** 2
+        entering = (beam.area * beam.brightness).sum() or 1
+        wrong[number] += part.sum((0, 1), dtype=float) * beam.power.sum() / entering * beam.k0 / beam.sensor_k
         by_streak = part.sum(2, dtype=float)
         azimuth, streak = np.unravel_index(by_streak.argmax(), by_streak.shape)
         blamed = {int(ring.limiter[azimuth]), int(other[azimuth, streak])}
@@ -113,6 +117,21 @@ def blurred_by_patterns(lens: PlacedLens, beam: SurveyedBeam, window: Window) ->
             radians = min(seen, lag**-0.5)
             squares += 2 / (3 * np.pi) * lag**2 * radians**3 + 2 / np.pi * (1 / radians - 1 / seen)
     return float(ACROSS_EDGE * np.sqrt(squares))
+
+
+def blurred_before_emitter(lens: PlacedLens, beam: SurveyedBeam) -> float:
+    """Rays carry a beam's profile or a filter's pattern to the exit pupil. That may lie farther than any surface."""
+    compiled, field, total = lens.compiled, beam.key.field, 0.0
+    chiefs = compiled.chiefs.fields
+    distance = float(lens.placement.exit_pupils[field].distance(chiefs.point[field], chiefs.direction[field]))
+    for number, one in enumerate(compiled.structures):
+        if one.whole.dimming and not compiled.radiates_from_last_surface:
+            onward = chiefs.between(number, IMAGE_SPACE)[field]
+            lever = most_stretch(onward[HIT, MOMENTUM] + onward[MOMENTUM, MOMENTUM] * distance / chiefs.image_index)
+            size = most_stretch(chiefs.image_growth(np.full(len(chiefs.launch), distance))[field])
+            to_go = lever * chiefs.heights[field, number] / max(size, AT_FOCUS)
+            total += max(min(to_go / (2 * beam.k0) * one.whole.dimming, 1) - one.ray_error, 0)
+    return over_the_truth(total)
 
 
 def as_omission(size: float, surfaces: tuple[int, ...], remedy: str) -> Omission:

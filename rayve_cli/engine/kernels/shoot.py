@@ -68,7 +68,7 @@ class _EverySurface:
     """
 
     def __init__(self, rays: Launch, numbers: Numbers, tape: Tape | None) -> None:
-        self.rays, self.beam, self.tape = rays, numbers.beam, tape
+        self.rays, self.beam, self.tape, self.states = rays, numbers.beam, tape, numbers.layout.states
         self.first_emitter = rays.beam * numbers.layout.emitters
         self.sides = pairwise(numbers.layout.outside)
         self.has_started = Mask(False)  # the incident wave's own start is the entrance aperture
@@ -85,10 +85,18 @@ class _EverySurface:
         may_end, may_start = next(self.sides)
         new = []
         if may_end:
-            new.append(emit(step.arriving, beam, emitter, ends & ~cancel).negated())
+            new.append(emit(_with_states(step.arriving, self.states), beam, emitter, ends & ~cancel).negated())
         if may_start:
             magnetic_only = bool(step.features.multipliers)
-            new.append(emit(step.leaving, beam, emitter, starts & ~cancel, magnetic_only=magnetic_only))
+            new.append(
+                emit(
+                    _with_states(step.leaving, self.states),
+                    beam,
+                    emitter,
+                    starts & ~cancel,
+                    magnetic_only=magnetic_only,
+                )
+            )
         self.has_started = dr.select(step.is_met, passes, self.has_started)
         if self.tape:
             new, self.has_started = self.tape.cut((new, self.has_started))
@@ -97,6 +105,10 @@ class _EverySurface:
 
     def _is_outside(self, ray: Ray) -> Mask:
         return ray.medium.index == self.beam["last_index"]
+
+
+def _with_states(ray: Ray, states: int) -> Ray:
+    return replace(ray, fields=ray.fields[:states])
 
 
 def _passes(ray: Ray, rays: Launch, beam: Row) -> Mask:
@@ -113,23 +125,29 @@ def _shoot(
     repeat = taped(tape) if tape else unrolled if every_surface else looped
 
     first = start(rays, numbers, layout.states)
-    ray, last_surface = cross_lens(first, numbers, scene, repeat, every_surface)
+    # For the Strehl ratio, the same light goes through the lens once more, and passes its filters by.
+    both = replace(first, fields=dr.copy(first.fields * 2)) if any(step.filters for step in layout.steps) else first
+    both, last_surface = cross_lens(both, numbers, scene, repeat, every_surface)
+    ray = _with_states(both, layout.states)
     normal = beam.vector("pupil_normal")
     closing = dr.dot(ray.directions[0], normal)
     through = _passes(ray, rays, beam) & (closing > LEAST_COSINE)
 
-    radiating = ray
+    radiating = both
     if not layout.from_last_surface:
         distance = dr.dot(beam.vector("pupil_point") - ray.points[0], normal) / away_from_zero(closing)
-        radiating = advance(ray, dr.select(through, distance, 0), normal)
+        radiating = advance(both, dr.select(through, distance, 0), normal)
     emitter = rays.beam * layout.emitters + (last_surface if layout.meshed else 0)
-    at_exit = emit(radiating, beam, emitter, through, beam["side"], layout.magnetic_only)
+    at_exit, perfect = (
+        emit(replace(radiating, fields=fields), beam, emitter, through, beam["side"], layout.magnetic_only)
+        for fields in (radiating.fields[: layout.states], radiating.fields[-layout.states :])
+    )
     emissions = every_surface.emissions if every_surface else [at_exit]
 
     # As the outline moves, the beam gains or loses a strip: worth nothing, but with a gradient.
     area = rays.area + dr.maximum(rays.rim, 0) * (dr.detach(ray.outside) - ray.outside)
     currents = [emission.phased(beam["k0"], rays.envelope * Single(area)) for emission in emissions]
-    budget = _budget(first, ray, at_exit, through, beam, layout, area, rays.envelope)
+    budget = _budget(first, ray, perfect, through, beam, layout, area, rays.envelope)
     paths = [emission.path for emission in emissions]
     footprint = dr.abs(cross_section(radiating) / away_from_zero(closing)) / dr.square(beam["tube_step"])
     leaving = ExitRays(ray.points[0], ray.directions[0], ray.path, ray.caustics, ray.fields, through, footprint, paths)
@@ -187,15 +205,18 @@ def shooter_pullback(layout: Layout, wanted: tuple[str, ...]) -> Kernel:
     """Replays the rays; takes the gradients of their currents and budgets, and gives those of the tables and envelope.
 
     `wanted` names the ones to work out, among "beams", "steps", "maps" and "envelope". The others come back as 0.
+    Where the rays have Jones vectors, those are the envelope.
     """
 
     def replay(
         tables: Tables, rays: Launch, of_dipoles: list[Dipoles], of_budgets: Real, scene: "Scene | None"
-    ) -> tuple[Tables, Complex]:
+    ) -> tuple[Tables, list[Complex]]:
         tape = Tape()
         tables = Tables(**{name: tracked(part) if name in wanted else part for name, part in vars(tables).items()})
-        envelope = tracked(rays.envelope) if "envelope" in wanted else rays.envelope
-        currents, budget, _ = _shoot(layout, tables, replace(rays, envelope=envelope), scene, tape)
+        envelope = rays.jones or [rays.envelope]
+        envelope = tracked(envelope) if "envelope" in wanted else envelope
+        rays = replace(rays, jones=envelope) if rays.jones else replace(rays, envelope=envelope[0])
+        currents, budget, _ = _shoot(layout, tables, rays, scene, tape)
         of_budget = list(packet(RealPacket, of_budgets, rays.beam, BUDGET.width))
         outputs = [[one.dipoles for one in currents], [Real(part) for part in budget]]
         tape.back(outputs, [of_dipoles, of_budget], (tables, envelope))

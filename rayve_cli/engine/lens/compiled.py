@@ -9,17 +9,17 @@ import numpy as np
 from rayve_cli.engine.lens.keys import BeamKey, Route
 from rayve_cli.engine.lens.pattern_table import PatternTable
 from rayve_cli.engine.lens.routes import RouteList, most_hits
-from rayve_cli.engine.physics.layout import BEAM, STEP, Layout, PlacedPattern, StepFeatures
+from rayve_cli.engine.physics.layout import BEAM, STEP, Layout, PlacedPattern, PlacedPolarizer, StepFeatures
 from rayve_cli.optics import orders
 from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.apodization import tapers
 from rayve_cli.optics.chief_rays import ChiefRays
 from rayve_cli.optics.expansion import Expansion
+from rayve_cli.optics.filters import AMPLITUDE
 from rayve_cli.optics.openings import Opening
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Structure, Treatment
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.setting import jones_states
 from rayve_cli.spec.surfaces.mesh import Mesh
 
 
@@ -66,7 +66,7 @@ class CompiledLens:
     @cached_property
     def jones(self) -> np.ndarray:
         """[state, 2], of the source."""
-        return jones_states(self.spec.source.polarization)
+        return self.spec.source.jones
 
     @cached_property
     def k0(self) -> np.ndarray:
@@ -108,11 +108,20 @@ class CompiledLens:
         return replace(self, features=features)
 
     def patterns_of_wave(self, number: int) -> tuple[tuple[str, PlacedPattern], ...]:
-        """Those of a surface's relief and screen that rays pass by, with their keys."""
+        """Those of a surface's relief, screen and amplitude that rays pass by, with their keys."""
         features = self.features[number]
-        traced = (*features.reliefs, *features.deflectors, *features.multipliers)
-        own = ((key, self.patterns.placed[number, key]) for key in self.spec.surfaces[number].patterns)
-        return tuple((key, pattern) for key, pattern in own if pattern not in traced)
+        traced = (*features.reliefs, *features.deflectors, *features.multipliers, *features.masks)
+        own = (
+            (key, self.patterns.placed.get((number, key))) for key in (*self.spec.surfaces[number].patterns, AMPLITUDE)
+        )
+        return tuple((key, pattern) for key, pattern in own if pattern and pattern not in traced)
+
+    def polarizer_of_wave(self, number: int) -> PlacedPolarizer | None:
+        return self.patterns.polarizers.get(number) if self.has_vector_wave else None
+
+    @cached_property
+    def has_vector_wave(self) -> bool:
+        return self.analysis.has_vector_wave
 
     def main_key(self, field: int, wavelength: int) -> BeamKey:
         return BeamKey(field, wavelength, self.routes[wavelength].main)
@@ -163,7 +172,8 @@ class CompiledLens:
             tapered=not isinstance(spec.source.apodization, str),
             all_currents=all_currents,
             from_last_surface=from_last_surface,
-            magnetic_only=guides or bool(self.features[-1].multipliers),
+            magnetic_only=guides
+            or bool(self.features[-1].multipliers or (from_last_surface and self.structures[-1].whole.dimming)),
             tangential=faces_sensor and not (all_currents or from_last_surface),
             outside=outside,
             walks=spec.needs_scene,

@@ -12,8 +12,8 @@ from rayve_cli.engine.physics.layout import STEP, StepFeatures
 from rayve_cli.optics import first_order, materials, orders
 from rayve_cli.optics.analysis import Analysis
 from rayve_cli.optics.expansion import Span, expand, weak_span
+from rayve_cli.optics.filters import AMPLITUDE
 from rayve_cli.optics.openings import Opening
-from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.prescription import Prescription
 from rayve_cli.optics.structure import Treatment
 from rayve_cli.spec.document import Key
@@ -130,12 +130,15 @@ def _own_features(analysis: Analysis, patterns: PatternTable, number: int, films
             deflectors.append(patterns.placed[number, "phase"])
         elif treatment is Treatment.RADIATES:
             multipliers.append(patterns.placed[number, "phase"])
+    polarizer, mask = patterns.polarizers.get(number), patterns.placed.get((number, AMPLITUDE))
     return StepFeatures(
         films=films,
         edges=tuple(edge for edge in patterns.edges if edge.surface == number),
         far_field=isinstance(surface, FarFieldLens),
         thin_lens=bool(surface.thin_power),
-        polarizes=jones_matrix(surface) is not None,
+        polarizes=surface.polarizes and not polarizer,
+        polarizers=(polarizer,) if polarizer and not analysis.has_vector_wave else (),
+        masks=(mask,) if mask and treatment is not Treatment.WAVE else (),
         reliefs=tuple(reliefs),
         deflectors=tuple(deflectors),
         multipliers=tuple(multipliers),
@@ -147,11 +150,14 @@ def _conjugates(analysis: Analysis) -> np.ndarray:
     surfaces, wavelengths = prescription.lens.surfaces, prescription.lens.source.wavelengths
     last_lens = max((number for number, surface in enumerate(surfaces) if surface.thin_power), default=-1)
     media = prescription.media[: last_lens + 2] if last_lens >= 0 else []
-    disperses = any(one.phase for one in surfaces[: last_lens + 1]) or any(
-        not isinstance(medium, Medium) and curve_of(medium) for medium in media
+    has_beam = last_lens >= 0 and bool(prescription.lens.source.beam and prescription.lens.source.beam.is_mode)
+    disperses = (
+        has_beam
+        or any(one.phase for one in surfaces[: last_lens + 1])
+        or any(not isinstance(medium, Medium) and curve_of(medium) for medium in media)
     )
     # At a focus the light is a diffraction pattern, whose wavefront is flat whatever its rays do.
-    counts = [not one.at_focus for one in analysis.structures]
+    counts = [has_beam or not one.at_focus for one in analysis.structures]
     if not disperses:
         return np.repeat(chiefs.lens_vergence[:, None] * counts, len(wavelengths), axis=1)
     others = (first_order.about(prescription, microns, chiefs.sources, chiefs.launch) for microns in wavelengths[1:])

@@ -15,6 +15,7 @@ from rayve_cli.engine.physics.layout import BEAM, STEP, Layout
 from rayve_cli.engine.physics.tables import Tables
 from rayve_cli.optics.first_order import HIT, KICK, most_stretch
 from rayve_cli.optics.frames import FlatSurface, Pose
+from rayve_cli.optics.incident import Incident
 from rayve_cli.optics.sources import Sources
 from rayve_cli.spec.lens import Lens
 
@@ -60,6 +61,15 @@ class PlacedLens:
     def spec(self) -> Lens:
         return self.compiled.spec
 
+    def incident(self, key: BeamKey) -> Incident | None:
+        """None for even light of one polarisation."""
+        source, placement = self.spec.source, self.placement
+        if not (source.beam or source.polarization_varies):
+            return None
+        return Incident(
+            self.spec, placement.sources[[key.field]], placement.chiefs[key.field], source.wavelengths[key.wavelength]
+        )
+
     def layout(self, key: BeamKey) -> Layout:
         """Beams that are traced together must have the same one."""
         guidance = key.guidance
@@ -90,7 +100,7 @@ class PlacedLens:
         )
         centers, axes = self.placement.centers[fields, wavelengths], self.placement.window_axes[fields, wavelengths]
         BEAM.write(beams, center=centers, right=axes[:, 0], up=axes[:, 1], side=_side(self._emitters(fields), centers))
-        beams[:, BEAM["jones"]] *= np.sqrt(self.compiled.source_admittances[wavelengths, None])
+        beams[:, BEAM.numbers("jones", "jones_scale")] *= np.sqrt(self.compiled.source_admittances[wavelengths, None])
         steps = np.empty((len(keys), layout.step_rows, layout.step_width))
         for key, row, table in zip(keys, beams, steps):
             self._write_route(key, table)
@@ -124,6 +134,7 @@ class PlacedLens:
             direction=sources.direction,
             vergence=sources.vergence,
             jones=_jones_columns(compiled.jones),
+            jones_scale=1,
             taper=compiled.tapers,
             tube_step=TUBE_STEP * compiled.chiefs.beam_radius,
             splay=self._splay,
@@ -177,6 +188,7 @@ def _write_guidance(guidance: Guidance, row: np.ndarray) -> None:
             direction=(0, 0, 1),
             vergence=1 / start.distance,
             jones=_jones_columns(start.jones),
+            jones_scale=np.linalg.norm(start.jones[0]),
             tube_step=TUBE_STEP * start.radius,
             splay=OPEN_AT_FOCUS / start.distance,
         )

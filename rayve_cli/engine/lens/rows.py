@@ -1,5 +1,7 @@
 """Each surface's numbers, as rows of the step table."""
 
+from functools import partial
+
 import numpy as np
 
 from rayve_cli.engine.physics.layout import FILM, STEP
@@ -30,7 +32,7 @@ def _write_shapes(rows: np.ndarray, prescription: Prescription, openings: tuple[
     lens, arrangement = prescription.lens, prescription.arrangement
     surfaces, numbers = lens.surfaces, range(len(lens.surfaces))
     c, k = zip(*(one.conic for one in surfaces))
-    jones = [np.eye(2) if matrix is None else matrix for matrix in map(jones_matrix, surfaces)]
+    jones = list(map(partial(jones_matrix, plates=not lens.polarization_varies), surfaces))
     STEP.write(
         rows,
         surface=numbers,

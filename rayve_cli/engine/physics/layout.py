@@ -20,7 +20,7 @@ BEAM = Columns(
     "right:3 up:3",
     "pupil_point:3 pupil_normal:3",
     "origin:3 axes:9",
-    "taper:7",
+    "taper:7 jones_scale",
     tail="patterns",
 )
 # One row for each step of a beam's route. An asphere's even terms follow, and then FILM for each film.
@@ -63,6 +63,28 @@ class PlacedPattern:
     is_bounded: bool = False  # then the last number is 1 / the radius beyond which it is 0
     first_sample: int = 0  # of a map, among all the lens's samples
     is_sinusoid: bool = False  # the delay is a sinusoid of the pattern's value
+    runs_on: bool = False  # a map that is not 0 beyond its border, since a rim cuts the light there
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlacedPlate:
+    """A retarder, or without a retardance a polariser."""
+
+    cosine: PlacedPattern  # of twice its axis's angle, less 1
+    sine: PlacedPattern
+    retardance: PlacedPattern | None  # in degrees
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlacedPolarizer:
+    """A surface's polarising elements, in a lens where the polarisation varies. The row's `jones` comes last."""
+
+    surface: int
+    plates: tuple[PlacedPlate, ...]
+
+    @property
+    def patterns(self) -> list[PlacedPattern]:
+        return [pattern for plate in self.plates for pattern in vars(plate).values() if pattern]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +116,8 @@ class StepFeatures:
     reliefs: tuple[PlacedPattern, ...] = ()
     deflectors: tuple[PlacedPattern, ...] = ()  # screens that bend rays
     multipliers: tuple[PlacedPattern, ...] = ()  # screens that only delay them, on a surface that radiates
+    masks: tuple[PlacedPattern, ...] = ()  # maps of the amplitude
+    polarizers: tuple[PlacedPolarizer, ...] = ()
 
     def __or__(self, other: "StepFeatures") -> "StepFeatures":
         """All that either can do."""
@@ -107,7 +131,12 @@ class StepFeatures:
     def is_bare(self) -> bool:
         """Whether the surface can do no more than refract."""
         has_elements = self.thin_lens or self.far_field or self.polarizes or self.deflectors or self.multipliers
-        return not (self.acts_within_one_medium or has_elements)
+        return not (self.acts_within_one_medium or has_elements or self.filters)
+
+    @property
+    def filters(self) -> bool:
+        """Whether it does to the field what the Strehl ratio's perfect lens does not."""
+        return bool(self.masks or self.polarizers)
 
     @property
     def acts_within_one_medium(self) -> bool:

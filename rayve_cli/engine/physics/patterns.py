@@ -25,6 +25,11 @@ def near(patterns: tuple[PlacedPattern, ...], numbers: Numbers, row: Row, x: Rea
     return lambda x, y: sum((dr.select(mine, local(x, y), 0) for mine, local in parts), Vector(0))
 
 
+def value(pattern: PlacedPattern, numbers: Numbers, x: Real, y: Real) -> Real:
+    """At a point of the pattern's own surface."""
+    return _one_near(pattern, numbers.beam, numbers.tables.maps, x, y)(x, y).x
+
+
 def delay(screen: PlacedPattern, numbers: Numbers, row: Row, x: Real, y: Real) -> Real:
     """A screen's delay at a point, in radians, profile and all."""
     carrier = near((screen,), numbers, row, x, y)(x, y).x
@@ -52,19 +57,23 @@ class SampledMap:
     columns: int
     per_width: Real
     per_height: Real
+    runs_on: bool
 
     @staticmethod
     def of(pattern: PlacedPattern, beam: Row, maps: Real) -> "SampledMap":
         rows, columns = pattern.form
         assert isinstance(rows, int) and isinstance(columns, int)
-        return SampledMap(maps, pattern.first_sample, rows, columns, *map(beam.at, pattern.numbers))
+        per_width, per_height = map(beam.at, pattern.numbers)
+        return SampledMap(maps, pattern.first_sample, rows, columns, per_width, per_height, pattern.runs_on)
 
     def place(self, x: Real, y: Real) -> tuple[Real, Real]:
         """Column and row, with the samples at whole numbers."""
         return (x * self.per_width + 0.5) * self.columns - 0.5, (y * self.per_height + 0.5) * self.rows - 0.5
 
     def covers(self, x: Real, y: Real) -> Mask:
-        return dr.maximum(dr.abs(x) * self.per_width, dr.abs(y) * self.per_height) <= 0.5 + BORDER
+        return dr.maximum(dr.abs(x) * self.per_width, dr.abs(y) * self.per_height) <= (
+            dr.inf if self.runs_on else 0.5 + BORDER
+        )
 
     def sample(self, column: Integer, row: Integer, active: Mask) -> Real:
         place = _mirrored(row, self.rows) * self.columns + _mirrored(column, self.columns)

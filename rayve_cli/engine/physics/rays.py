@@ -1,6 +1,6 @@
 """A ray with its tube and its field; launching it, and moving it in a straight line."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import drjit as dr
 
@@ -38,6 +38,7 @@ class Launch:
     rim: Real  # on the beam's outline, the area gained for each unit that `margin` falls; else 0 or UNSTOPPED
     chance: Real  # uniform in [0, 1): decides between reflection and refraction on a walk
     envelope: Complex  # the source's amplitude there, or the diffracted wave that the ray carries
+    jones: list[Complex] = field(default_factory=list)  # x and y of each state, where they vary from ray to ray
 
 
 @dataclass
@@ -136,6 +137,9 @@ def launch(rays: Launch, numbers: Numbers, medium: RayMedium, states: int) -> Ra
         amplitude *= Single(taper(DEVICE, rays.x, rays.y, beam.each("taper")))
     ex, ey = (SingleVector(frame.outward(part)) * amplitude for part in across(directions[0]))
     jones = [(beam.complex("jones", 2 * state), beam.complex("jones", 2 * state + 1)) for state in range(states)]
+    if rays.jones:
+        scaled = [part * Single(beam["jones_scale"]) for part in rays.jones]
+        jones = list(zip(scaled[::2], scaled[1::2]))
     return Ray(
         points=[frame.origin + frame.outward(point) for point in points],
         directions=[frame.outward(direction) for direction in directions],
@@ -177,7 +181,7 @@ def advance(ray: Ray, distance: Real, normal: Vector, k0: Real | None = None) ->
     if ray.fields:
         moved.caustics = ray.caustics + _caustics_between(ray, moved, distance)
     if ray.fields and k0 is not None:
-        moved.fields = [field * dr.exp(-ray.medium.loss * Single(k0 * distance)) for field in ray.fields]
+        moved.fields = [one * dr.exp(-ray.medium.loss * Single(k0 * distance)) for one in ray.fields]
     return moved
 
 

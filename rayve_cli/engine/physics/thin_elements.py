@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import drjit as dr
 
-from rayve_cli.engine.device.arrays import DEVICE, Phasor, Real, SingleVector, Vector, choose
-from rayve_cli.engine.physics import patterns
+from rayve_cli.engine.device.arrays import DEVICE, Phasor, Real, Single, SingleVector, Vector, choose
+from rayve_cli.engine.physics import jones, patterns
 from rayve_cli.engine.physics.layout import StepFeatures
 from rayve_cli.engine.physics.rays import Frame, Ray, across, lose, turned
 from rayve_cli.engine.physics.surfaces import frame_of
@@ -28,7 +28,9 @@ def pass_thin_elements(ray: Ray, normals: list[Vector], row: Row, features: Step
     for screen in features.multipliers:
         x, y, _ = frame.local(ray.points[0])
         ray = replace(ray, path=ray.path + patterns.delay(screen, numbers, row, x, y) / numbers.beam["k0"])
-    return _polarize(ray, frame, row) if features.polarizes else ray
+    if features.polarizes:
+        ray = replace(ray, fields=_polarized(ray, frame, jones.of_row(row)))
+    return _filter(ray, frame, row, features, numbers) if features.filters and ray.fields else ray
 
 
 def deflect(ray: Ray, normals: list[Vector], pushes: list[Vector]) -> Ray:
@@ -85,12 +87,26 @@ def _to_far_field(ray: Ray, frame: Frame, row: Row) -> Ray:
     )
 
 
-def _polarize(ray: Ray, frame: Frame, row: Row) -> Ray:
-    """The Jones matrix, in the surface's x and y turned onto the ray; transposed for a ghost on its way back."""
+def _filter(ray: Ray, frame: Frame, row: Row, features: StepFeatures, numbers: Numbers) -> Ray:
+    """The fields beyond the first states are the perfect lens's, and stay as they are."""
+    (x, y, _), states = frame.local(ray.points[0]), numbers.layout.states
+    fields = ray.fields[:states]
+    for mask in features.masks:
+        factor = Single(dr.select(row["surface"] == mask.surface, patterns.value(mask, numbers, x, y), 1))
+        fields = [field * factor for field in fields]
+    for polarizer in features.polarizers:
+        matrix = jones.of_polarizer(polarizer, numbers, row, x, y)
+        fields = choose(
+            row["surface"] == polarizer.surface, _polarized(replace(ray, fields=fields), frame, matrix), fields
+        )
+    return replace(ray, fields=fields + ray.fields[states:])
+
+
+def _polarized(ray: Ray, frame: Frame, matrix: jones.Matrix) -> list[Phasor]:
+    """The matrix is in the surface's x and y turned onto the ray; it is transposed for a ghost on its way back."""
     local = frame.inward(ray.directions[0])
     ex, ey = (SingleVector(frame.outward(axis)) for axis in across(local * dr.sign(local.z)))
-    xx, xy, yx, yy = (row.complex("jones", n) for n in range(4))
+    xx, xy, yx, yy = matrix
     xy, yx = dr.select(ray.in_order, xy, yx), dr.select(ray.in_order, yx, xy)
     parts = [(field.dot(ex), field.dot(ey)) for field in ray.fields]
-    fields = [Phasor.along(ex, xx * x + xy * y) + Phasor.along(ey, yx * x + yy * y) for x, y in parts]
-    return replace(ray, fields=fields)
+    return [Phasor.along(ex, xx * x + xy * y) + Phasor.along(ey, yx * x + yy * y) for x, y in parts]

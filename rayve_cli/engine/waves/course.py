@@ -16,7 +16,8 @@ from rayve_cli.engine.waves.guides import CannotFollow, GuideRays, Labelling
 from rayve_cli.engine.waves.handover import Handover, hand_over
 from rayve_cli.engine.waves.legs import FarKernel, NearKernel
 from rayve_cli.engine.waves.plan import plan_wave
-from rayve_cli.engine.waves.stages import Stage, WavePlan
+from rayve_cli.engine.waves.stages import Stage, WavePlan, pattern_band
+from rayve_cli.engine.waves.transport import Transport
 from rayve_cli.errors import InputError
 from rayve_cli.optics.frames import FlatSurface
 
@@ -38,6 +39,7 @@ class MeasuredStage:
     grid: Grid
     entry: tuple[Handover, FarKernel] | None  # from the stage before
     legs: tuple[NearKernel | None, ...]  # from each station to the next; None where they coincide
+    transports: dict[int, Transport]  # to the surfaces that polarise the wave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +110,12 @@ class _Surveyor:
             if grid.side > limits.WAVE_SIDE:
                 raise too_large(self.lens, self.plan, grid.side)
             legs = self._near_legs(its_guides, stage, seen if stage is last else 0.0)
-            measured.append(MeasuredStage(planned=stage, guides=its_guides, grid=grid, entry=entry, legs=legs))
+            transports = self._transports(its_guides, stage)
+            measured.append(
+                MeasuredStage(
+                    planned=stage, guides=its_guides, grid=grid, entry=entry, legs=legs, transports=transports
+                )
+            )
         return Course(
             geometric=self.beam,
             plan=self.plan,
@@ -146,14 +153,37 @@ class _Surveyor:
                 legs.append(None)
                 continue
             band = max(station.band, seen) if self.plan.exit_is_image else station.band
-            kernel = NearKernel.measure(guides, start, end, self.beam.k0, stage.half, band, lit, self.accuracy)
+            share = self._ideal_share(stage, start, end, band)
+            kernel = NearKernel.measure(guides, start, end, self.beam.k0, stage.half, band, lit, self.accuracy, share)
             self._count(kernel.error)
             legs.append(kernel)
         for gate in (station.gate for station in stage.stations if station.gate.has_patterns or station.gate.has_edge):
             self.reached = gate.surface
-            slope = self.lens.compiled.structures[gate.surface].detail.slope * gate.has_patterns
+            structure = self.lens.compiled.structures[gate.surface]
+            slope = (structure.detail.slope + structure.filtering.wavenumber) * gate.has_patterns
             self._count(guides.hits(gate.surface).residual * slope)
         return tuple(legs)
+
+    def _ideal_share(self, stage: Stage, start: int, end: int, band: float) -> float | None:
+        """A beam's profile and a filter's pattern go through an ideal lens as its rays do. A delay bends those rays."""
+        structures, surfaces = self.lens.compiled.structures, self.lens.spec.surfaces
+        if not any(one.thin_power for one in surfaces[start + 1 : end + 1]) or not any(
+            one.whole.dimming for one in structures
+        ):
+            return None
+        earlier = (station.gate for station in stage.stations if station.gate.surface <= start)
+        return min(
+            sum(pattern_band(stage.family, gate) for gate in earlier if structures[gate.surface].detail.bending) / band,
+            1.0,
+        )
+
+    def _transports(self, guides: GuideRays, stage: Stage) -> dict[int, Transport]:
+        compiled, found = self.lens.compiled, {}
+        for surface in filter(compiled.polarizer_of_wave, (station.gate.surface for station in stage.stations)):
+            self.reached, axes = surface, compiled.prescription.arrangement.surfaces[surface].axes
+            found[surface] = Transport.measure(guides, surface, stage.flat / stage.half, axes)
+            self._count(found[surface].matrices.residual)
+        return found
 
     def _count(self, error: float) -> None:
         self.error = float(np.hypot(self.error, error))

@@ -53,6 +53,7 @@ class Gate:
     band: float = 0.0  # radians per mm that its fine patterns add
     cell: float = np.inf  # their finest flat cell
     has_patterns: bool = False
+    is_soft: bool = False  # its rim lies where the source's beam has faded out
 
     @property
     def is_bounded(self) -> bool:
@@ -61,6 +62,11 @@ class Gate:
     @property
     def has_edge(self) -> bool:
         return self.is_bounded or self.shadow is not None
+
+    @property
+    def diffracts(self) -> bool:
+        """By an edge."""
+        return self.has_edge and not self.is_soft
 
     @property
     def half_width(self) -> float:
@@ -86,6 +92,8 @@ class Passageway:
     beam_radius: float  # at launch
     limiters: frozenset[int]  # the surfaces that make its outline
     source: Gate
+    source_band: float  # radians per mm, of the source's own beam and polarisation
+    first_met: int
     surfaces: list[Gate]
     sensor_distance: float  # along the base ray from its last hit
     window: Gate
@@ -125,19 +133,23 @@ def passageway(lens: PlacedLens, beam: SurveyedBeam, window: Window) -> Passagew
             shadow=_round_shadows(edges, hit, lit),
             band=band,
             cell=cell,
-            has_patterns=bool(lens.compiled.patterns_of_wave(number)),
+            has_patterns=bool(lens.compiled.patterns_of_wave(number) or lens.compiled.polarizer_of_wave(number)),
+            is_soft=prescription.has_soft_rim and number == lens.spec.first_met,
         )
         gates.append(gate)
 
     center, point, direction = lens.placement.window(key).origin, optics.point[0], optics.direction[0]
     distance = float(FlatSurface(center, direction).distance(point, direction))
     off_center = np.linalg.norm(point + distance * direction - center)
+    light = lens.compiled.structures[lens.spec.first_met].light
     return Passageway(
         optics=optics,
         k0=beam.k0,
         beam_radius=float(beam.outline.outer.max()),
         limiters=frozenset(beam.outline.limiters[beam.outline.limiters >= 0].tolist()),
         source=Gate(surface=-1, position=np.eye(4)[KICK], push=np.eye(4)[:, SHIFT], opening=Disc(np.zeros(2), 0.0)),
+        source_band=light.slope + light.wavenumber,
+        first_met=lens.spec.first_met,
         surfaces=gates,
         sensor_distance=distance,
         window=_plane(optics, distance, float(off_center + np.hypot(window.x.reach, window.y.reach))),
@@ -155,11 +167,14 @@ def _patterns_band(lens: PlacedLens, number: int) -> tuple[float, float]:
     surface, structure = lens.spec.surfaces[number], lens.compiled.structures[number]
     if structure.treatment is not Treatment.WAVE:
         return 0.0, np.inf
-    stepped = [one for key, one in surface.patterns.items() if key in structure.stepped and isinstance(one, Pixels)]
+    stepped = [one for key, one in surface.carried.items() if key in structure.stepped and isinstance(one, Pixels)]
     if stepped:
         cell = min(one.cell for one in stepped)
         return np.pi / cell, cell
     band = structure.detail.slope + DETAIL_TAIL * structure.detail.wavenumber
+    band += structure.filtering.slope + structure.filtering.wavenumber
+    if structure.stepped:  # a vortex's walls
+        band += POWER_RADIANS / structure.footprint
     if orders.is_ripple(surface.phase):
         slope = surface.phase.formula().steepest_slope(structure.footprint)
         band += slope * (RIPPLE_TAIL + orders.swing(surface.phase))
@@ -201,6 +216,8 @@ def choose_stations(way: Passageway, resolution: float) -> list[Gate]:
     its own wave gets back into the corridor from there.
     """
     stations = [one for one in way.surfaces if one.surface in way.limiters or one.has_patterns or one.shadow]
+    if way.source_band and way.surfaces[way.first_met] not in stations:
+        stations.insert(0, way.surfaces[way.first_met])
     while True:
         others = (one for one in way.surfaces if one.is_bounded and one not in stations)
         # Diffraction at a newly found one may light others, or make them needless.
@@ -237,9 +254,9 @@ def _nearest_rim(gate: Gate, point: np.ndarray) -> float:
 def _light_reach(way: Passageway, stations: list[Gate], gate: Gate, resolution: float) -> float:
     """How far from the base ray the light on a gate gets, with all that is diffracted before it."""
     heights = way.optics.heights[0] * way.beam_radius
-    reach = heights[gate.surface]
+    reach = heights[gate.surface] + most_stretch(way.surfaces[way.first_met].lever_to(gate)) * way.source_band / way.k0
     for one in (one for one in stations if one.surface < gate.surface):
         size = one.half_width if one.is_bounded else max(heights[one.surface], one.shadow.radius if one.shadow else 0)
-        band = one.band + (resolution / size if one.has_edge else 0)
+        band = one.band + (resolution / size if one.diffracts else 0)
         reach += most_stretch(one.lever_to(gate)) * band / way.k0
     return float(reach)

@@ -128,7 +128,9 @@ class GuideRays:
         found = inside & (np.abs(change).max(1) < LANDED) & np.isfinite(targets[:, 0] + hits.path)
         return places, hits.path, found
 
-    def surveyed(self, surface: int, radii: list[float], plane: FlatSurface | None = None) -> list[SurveyedBeam]:
+    def surveyed(
+        self, surface: int, radii: list[float], plane: FlatSurface | None = None, jones: np.ndarray | None = None
+    ) -> list[SurveyedBeam]:
         """The guides within each of some radii of the grid's middle, as far as a surface; there they cross `plane`."""
         key = self.key
         if plane:
@@ -139,4 +141,4 @@ class GuideRays:
         rings = np.linspace(0, 1, OUTLINE_RINGS + 1)[1:, None, None] * headings / per_mm[:, None]
         reach = np.logical_and.accumulate(self.reaches(surface, rings[..., 0], rings[..., 1])).mean(0)
         outlines = [Outline.around(self.labelling.origin, np.minimum(reach, radius) / per_mm) for radius in radii]
-        return survey(self.lens, [key] * len(radii), outlines)
+        return survey(self.lens, [key] * len(radii), outlines, jones)

@@ -11,6 +11,7 @@ from rayve_cli.engine.lens.keys import Guidance, PointSource
 from rayve_cli.engine.waves.grid import Grid
 from rayve_cli.engine.waves.guides import CannotFollow, GuideRays, Labelling
 from rayve_cli.engine.waves.stages import Stage
+from rayve_cli.engine.waves.transport import Transport
 from rayve_cli.optics.first_order import most_stretch
 from rayve_cli.optics.frames import FlatSurface, Pose, turned_towards
 
@@ -23,10 +24,12 @@ class Handover:
     """The new guides have the old ones' mean polarisation. The rest of those fields goes to the envelope."""
 
     guides: GuideRays
-    amplitude: Smooth  # over the old grid
+    amplitude: Smooth | Transport  # over the old grid
     error: float  # the part of the old fields, RMS, that no amplitude can hold
 
     def leaving(self, grid: Grid) -> np.ndarray:
+        if isinstance(self.amplitude, Transport):
+            return self.amplitude.on(grid) * 1j**self.amplitude.caustics
         factor = self.amplitude.on(grid.line)[0]
         return np.asarray(factor / np.maximum(np.abs(factor) / 2, 1), np.complex64)  # the fit is wild in the corners
 
@@ -45,8 +48,13 @@ def hand_over(old: GuideRays, stage: Stage, following: Stage, k0: float) -> Hand
     if not np.isfinite(central.direction).all():
         raise CannotFollow
     apex, axes = central.point[0], turned_towards(central.direction[0])
-    (beam,) = old.surveyed(last.surface, [stage.flat / stage.half], FlatSurface(apex, axes[2]))
-    jones, amplitude, error = _flattened(beam, axes, old.labelling)
+    amplitude: Smooth | Transport
+    if old.lens.compiled.has_vector_wave:
+        amplitude = Transport.measure(old, last.surface, stage.flat / stage.half, axes)
+        jones, error = amplitude.loss * old.lens.compiled.jones, amplitude.matrices.residual
+    else:
+        (beam,) = old.surveyed(last.surface, [stage.flat / stage.half], FlatSurface(apex, axes[2]))
+        jones, amplitude, error = _flattened(beam, axes, old.labelling)
 
     # The launch plane lies about as far away as the next station, so that its coordinates are of that one's size.
     distance = float(most_stretch(last.lever_to(first)))

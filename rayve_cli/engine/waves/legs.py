@@ -14,6 +14,7 @@ from itertools import product
 
 import drjit as dr
 import numpy as np
+from numpy.polynomial.polynomial import polyval2d
 
 from rayve_cli.engine.device.arrays import Complex, Single, upload
 from rayve_cli.engine.device.pictures import Separable, fourier, side_of
@@ -21,7 +22,7 @@ from rayve_cli.engine.kernels.bare_rays import Push
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.grid import Grid, fade
 from rayve_cli.engine.waves.guides import CannotFollow, GuideRays
-from rayve_cli.engine.waves.operators import Applied
+from rayve_cli.engine.waves.operators import Applied, Envelope, Factors
 from rayve_cli.engine.waves.slow_factor import (
     PURE_DEGREE,
     SlowFactor,
@@ -36,6 +37,7 @@ STEEPEST_PUSH = 0.5  # index × sine; the pushed rays must still get through
 
 _NEAR_TERMS = mixed_terms(least_u=0, least_v=2)  # a push that is 0 changes nothing, to first order
 _PURE = [(i, j) for i, j in product(range(PURE_DEGREE + 1), repeat=2) if i + j <= PURE_DEGREE]
+_FIRST_ORDER_TERMS = np.array([(*one, *push) for one in _PURE for push in ((1, 0), (0, 1))])
 _FAR_TERMS = np.unique([*mixed_terms(1, 1), *((*one, 0, 0) for one in _PURE), *((0, 0, *one) for one in _PURE)], axis=0)
 
 Pairs = Callable[[], Iterable[tuple[Complex, Complex]]]
@@ -58,9 +60,21 @@ class NearKernel:
 
     @staticmethod
     def measure(
-        guides: GuideRays, start: int, end: int, k0: float, half: float, band: float, lit: float, accuracy: float
+        guides: GuideRays,
+        start: int,
+        end: int,
+        k0: float,
+        half: float,
+        band: float,
+        lit: float,
+        accuracy: float,
+        ideal_share: float | None = None,
     ) -> "NearKernel":
-        """The envelope's frequencies matter up to `band`, and its places within `lit`."""
+        """The envelope's frequencies matter up to `band`, and its places within `lit`.
+
+        An ideal lens is no real one: a push does change its delay to first order, as if it moved the light across.
+        With an `ideal_share` that is left out, and only that share of it counts as an error.
+        """
         random = np.random.default_rng(0)
         places, frequencies = lit * _in_disc(random, 0.5), _in_disc(random, 1.5)
         stretch = guides.hits(start).jacobian(places).transpose(0, 2, 1) / half
@@ -73,7 +87,16 @@ class NearKernel:
         if sound.sum() < 2 * len(_NEAR_TERMS):
             raise CannotFollow
         arrivals, frequencies, phase = arrivals[sound], frequencies[sound], phase[sound]
+        of_ideal = np.zeros(len(phase))
+        if ideal_share is not None:
+            slopes = fit_phase(arrivals, frequencies, phase, np.vstack([_NEAR_TERMS, _FIRST_ORDER_TERMS]))[0]
+            along_x, along_y = (
+                polyval2d(arrivals[:, 0], arrivals[:, 1], slopes[:, :, i, j]) for i, j in ((1, 0), (0, 1))
+            )
+            of_ideal = along_x * frequencies[:, 0] + along_y * frequencies[:, 1]
+        phase = phase - of_ideal
         coefficients, misfit = fit_phase(arrivals, frequencies, phase, _NEAR_TERMS)
+        misfit = np.hypot(misfit, (ideal_share or 0) * of_ideal.std())
         exponent = with_amplitude(coefficients, np.full(2, band * half))
         factor = SlowFactor.separate(exponent, arrivals, frequencies, accuracy)
         return NearKernel(
@@ -81,11 +104,11 @@ class NearKernel:
         )
 
 
-def _total(pictures: Iterable[Complex]) -> Complex:
+def _total(envelopes: Iterable[Envelope]) -> Envelope:
     """One at a time is in memory."""
-    total = Complex(0)
-    for picture in pictures:
-        total += picture
+    total: Envelope = []
+    for envelope in envelopes:
+        total = [old + new for old, new in zip(total, envelope)] if total else envelope
         dr.eval(total)
     return total
 
@@ -104,16 +127,18 @@ class NearLeg:
             passed = upload(fade(np.hypot(frequencies, frequencies[:, None]) / cutoff - 1), Single)
         return ((one * passed, weight) for one, weight in kernel.factor.pairs(grid.line, frequencies / kernel.band))
 
-    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
-        forward, inverse = fourier(side_of(envelope))
+    def apply(self, envelope: Envelope, lens: PlacedLens) -> Applied:
+        forward, inverse = fourier(side_of(envelope[0]))
 
-        def back(gradient: Complex) -> tuple[Complex, None]:
-            parts = (dr.conj(one) * forward(gradient * dr.conj(weight)) for one, weight in self.pairs())
-            return inverse(_total(parts)), None
+        def back(gradient: Envelope, _: Factors | None) -> tuple[Envelope, None]:
+            terms = (
+                [dr.conj(one) * forward(part * dr.conj(weight)) for part in gradient] for one, weight in self.pairs()
+            )
+            return list(map(inverse, _total(terms))), None
 
-        spectrum = forward(envelope)
-        parts = (weight * inverse(spectrum * transfer) for transfer, weight in self.pairs())
-        return Applied(_total(parts), back)
+        spectra = list(map(forward, envelope))
+        terms = ([weight * inverse(part * transfer) for part in spectra] for transfer, weight in self.pairs())
+        return Applied(_total(terms), back)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,11 +215,13 @@ class FarLeg:
         along_x, along_y = (scale * np.exp(1j * slope * phases) for scale, slope in zip(scales, kernel.bilinear))
         return Separable.of(along_y, along_x)
 
-    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
-        def back(gradient: Complex) -> tuple[Complex, None]:
+    def apply(self, envelope: Envelope, lens: PlacedLens) -> Applied:
+        def back(gradient: Envelope, _: Factors | None) -> tuple[Envelope, None]:
             reverse = partial(self.transform, adjoint=True)
-            parts = (dr.conj(one) * reverse(gradient * dr.conj(weight)) for one, weight in self.pairs())
-            return _total(parts), None
+            terms = (
+                [dr.conj(one) * reverse(part * dr.conj(weight)) for part in gradient] for one, weight in self.pairs()
+            )
+            return _total(terms), None
 
-        parts = (weight * self.transform(envelope * one) for one, weight in self.pairs())
-        return Applied(_total(parts), back)
+        terms = ([weight * self.transform(part * one) for part in envelope] for one, weight in self.pairs())
+        return Applied(_total(terms), back)

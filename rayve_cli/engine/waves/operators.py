@@ -1,4 +1,4 @@
-"""What can be done to a wave's envelope: a picture on the device, whose squares add up to its power."""
+"""What can be done to a wave's envelope: pictures on the device, whose squares add up to its power."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,42 +10,68 @@ import numpy as np
 from rayve_cli.engine.device.arrays import Complex
 from rayve_cli.engine.device.pictures import to_device
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.physics import jones
 from rayve_cli.engine.waves.plan import EDGE_CELLS
 from rayve_cli.optics import openings
 from rayve_cli.optics.openings import Edge, Opening
 from rayve_cli.spec.formula import HOST
 
-# From the gradient of an operator's result to that of the envelope it was given, and of the lens's maps if it used any.
-Adjoint = Callable[[Complex], tuple[Complex, np.ndarray | None]]
+Envelope = list[Complex]  # one picture; or x and y of each state, where the polarisation varies across the light
+Factors = list[Complex]  # one picture, or the four of a Jones matrix
+
+# From the gradients of an operator's result and of its `unabsorbed`, to those of the envelope that it was given, and
+# of the lens's maps if it used any.
+Adjoint = Callable[[Envelope, Factors | None], tuple[Envelope, np.ndarray | None]]
 
 
 @dataclass(frozen=True)
 class Applied:
     """An operator's result, and the way back."""
 
-    envelope: Complex
+    envelope: Envelope
     adjoint: Adjoint
+    unabsorbed: Factors | None = None  # weighs the arriving power, if it absorbs any
 
 
 class Operator(Protocol):
     """Linear in the envelope."""
 
-    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
+    def apply(self, envelope: Envelope, lens: PlacedLens) -> Applied:
         """`lens` has the geometry that the operator was made for, and may have other maps."""
+
+
+def times(factors: Factors | None, envelope: Envelope) -> Envelope:
+    if factors is None or len(factors) == 1:
+        return [part * factors[0] for part in envelope] if factors else envelope
+    states = zip(envelope[::2], envelope[1::2])
+    return [factors[row] * x + factors[row + 1] * y for x, y in states for row in (0, 2)]
+
+
+def of_factors(count: int, gradient: Envelope, envelope: Envelope) -> Factors:
+    """The gradient of so many factors in `times`, from that of its result."""
+    size = 1 if count == 1 else 2
+    pairs = ((gradient[row::size], envelope[column::size]) for row in range(size) for column in range(size))
+    return [sum((of * dr.conj(part) for of, part in zip(*pair)), Complex(0)) for pair in pairs]
 
 
 @dataclass(frozen=True)
 class Multiply:
     """An `Operator`."""
 
-    factor: Complex
+    factors: Factors
+    unabsorbed: Factors | None = None
 
     @staticmethod
-    def by(factor: np.ndarray) -> "Multiply":
-        return Multiply(to_device(factor))
+    def by(factors: np.ndarray, unabsorbed: np.ndarray | None = None) -> "Multiply":
+        """`factors` are [y, x] or [4, y, x]."""
+        own = [to_device(one) for one in factors.reshape(-1, *factors.shape[-2:])]
+        return Multiply(own, own if unabsorbed is factors else None if unabsorbed is None else [to_device(unabsorbed)])
 
-    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
-        return Applied(envelope * self.factor, lambda gradient: (gradient * dr.conj(self.factor), None))
+    def apply(self, envelope: Envelope, lens: PlacedLens) -> Applied:
+        def back(gradient: Envelope, _: Factors | None) -> tuple[Envelope, None]:
+            return times(jones.adjoint(self.factors), gradient), None
+
+        return Applied(times(self.factors, envelope), back, self.unabsorbed)
 
 
 @dataclass(frozen=True)

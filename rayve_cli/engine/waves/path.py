@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import drjit as dr
 import numpy as np
@@ -10,19 +10,19 @@ import numpy as np
 from rayve_cli.engine.beams.quadrature import LaunchPoints, Listed
 from rayve_cli.engine.beams.smooth import Smooth
 from rayve_cli.engine.beams.survey import SampledBeam
-from rayve_cli.engine.device.arrays import Complex, Real, Single, opaque, upload
-from rayve_cli.engine.device.pictures import evaluated, to_device, to_host
+from rayve_cli.engine.device.arrays import Real, Single, opaque
+from rayve_cli.engine.device.pictures import to_device, to_host
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.waves.course import Course, MeasuredStage
 from rayve_cli.engine.waves.grid import fade
 from rayve_cli.engine.waves.legs import FarLeg, NearLeg, Pairs
-from rayve_cli.engine.waves.operators import Adjoint, Edged, Multiply, Operator, open_part
+from rayve_cli.engine.waves.operators import Applied, Edged, Envelope, Multiply, Operator, of_factors, open_part, times
 from rayve_cli.engine.waves.sensor_mask import SensorMask, wide_open
 from rayve_cli.engine.waves.stages import Family, Station
 from rayve_cli.engine.waves.strays import onward_share
-from rayve_cli.engine.waves.thin_screen import ScreenPoints, ThinScreen, fineness_for_cells
+from rayve_cli.engine.waves.thin_screen import ScreenPoints, Screens, ThinScreen, fineness_for_cells
 from rayve_cli.optics.apodization import taper
-from rayve_cli.spec.formula import HOST
+from rayve_cli.spec.formula import HOST, TINY
 
 SAME_PLACE = 0.05  # radians at the Nyquist frequency: a leg this short leaves an edge as sharp as the grid can hold
 
@@ -33,17 +33,51 @@ class WaveStep:
 
     operator: Operator
     onward: float  # the share of that which still leaves the lens
-    passes: Single | None = None  # if it stands for an opening: the share of each sample's power that gets through
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Taken:
-    """A step, as reverse mode needs it."""
+    """A step, with its books of power. A filter dims the light that has strayed as it does the envelope."""
 
     step: WaveStep
-    adjoint: Adjoint
-    arriving: Complex
-    leaving: Complex
+    arriving: Envelope
+    applied: Applied
+    strayed: Real  # before it
+
+    @cached_property
+    def _passed(self) -> Real:
+        return _overlap(self.arriving, times(self.applied.unabsorbed, self.arriving))
+
+    @cached_property
+    def _per_arriving(self) -> Real:
+        return 1 / (_overlap(self.arriving, self.arriving) + TINY)
+
+    @property
+    def _filters(self) -> bool:
+        return isinstance(self.step.operator, ThinScreen) and self.applied.unabsorbed is not None
+
+    def stray_power(self) -> Real:
+        """After it."""
+        earlier = self.strayed * self._passed * self._per_arriving if self._filters else self.strayed
+        if not self.step.onward:
+            return earlier
+        lost = self._passed - _overlap(self.applied.envelope, self.applied.envelope)
+        return earlier + opaque(self.step.onward, Real) * lost
+
+    def back(self, gradient: Envelope, of_strays: Real) -> tuple[Envelope, Real, np.ndarray | None]:
+        """The gradients of the arriving envelope, of the stray power before it, and of the maps."""
+        of_lost, weighing = opaque(self.step.onward, Real) * of_strays, self.applied.unabsorbed
+        of_passed, of_arriving = of_lost, Real(0)
+        if self._filters:
+            of_share, share = of_strays * self.strayed * self._per_arriving, self._passed * self._per_arriving
+            of_passed, of_arriving, of_strays = of_lost + of_share, -of_share * share, of_strays * share
+        gradient = [of - part * Single(2 * of_lost) for of, part in zip(gradient, self.applied.envelope)]
+        dr.eval(gradient, of_strays)
+        squares = of_factors(len(weighing), self.arriving, self.arriving) if weighing else []
+        gradient, of_maps = self.applied.adjoint(gradient, [part * Single(of_passed) for part in squares])
+        each = zip(gradient, times(weighing, self.arriving), self.arriving)
+        gradient = [of + passed * Single(2 * of_passed) + part * Single(2 * of_arriving) for of, passed, part in each]
+        return gradient, of_strays, of_maps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,40 +90,33 @@ class CarriedWave:
     source_admittance: float  # the envelope's power is in units of it
     used: np.ndarray  # [y, x]: which samples have a ray
     scale: float  # from a sample to its ray's weight
+    states: int  # that have envelopes of their own
     taken: tuple[_Taken, ...]  # from the first that uses maps; none unless it was carried for a gradient
 
     def pullback(self, of_weights: np.ndarray, of_stray_power: float) -> np.ndarray:
-        """The gradient of the lens's maps."""
-        of_samples = np.zeros(self.used.shape, np.complex64)
-        of_samples[self.used] = of_weights * self.scale
-        gradient, total = to_device(of_samples), np.zeros(1)
+        """The gradient of the lens's maps. `of_weights` is [ray, part]."""
+        of_samples = np.zeros((of_weights.shape[1], *self.used.shape), np.complex64)
+        of_samples[:, self.used] = of_weights.T * self.scale
+        gradient, total = list(map(to_device, of_samples)), np.zeros(1)
+        of_strays = opaque(of_stray_power / self.states, Real)
         for one in reversed(self.taken):
-            of_power = opaque(2 * one.step.onward * of_stray_power, Single)
-            gradient, of_maps = one.adjoint(evaluated(gradient - one.leaving * of_power))
-            gradient = gradient + _unabsorbed(one.step, one.arriving) * of_power
+            gradient, of_strays, of_maps = one.back(gradient, of_strays)
             if of_maps is not None:
                 total = total + of_maps
         return total
 
 
-def _unabsorbed(step: WaveStep, envelope: Complex) -> Complex:
-    return envelope if step.passes is None else envelope * step.passes
-
-
 def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = None) -> CarriedWave:
     """`kept` are the course's steps, for a wave that will be taken back. Otherwise one at a time is in memory."""
-    envelope, stray_power, taken = to_device(_incident(lens, course)), Real(0), list[_Taken]()
+    envelope, stray_power, taken = _incident(lens, course), Real(0), list[_Taken]()
+    states = max(len(envelope) // 2, 1)
     for step in steps(course) if kept is None else kept:
-        applied = step.operator.apply(envelope, lens)
-        dr.eval(applied.envelope)
-        if step.onward:
-            lost = _overlap(envelope, _unabsorbed(step, envelope)) - _overlap(applied.envelope, applied.envelope)
-            stray_power += opaque(step.onward, Real) * lost
-            dr.eval(stray_power)
+        one = _Taken(step=step, arriving=envelope, applied=step.operator.apply(envelope, lens), strayed=stray_power)
+        dr.eval(envelope := one.applied.envelope)
+        dr.eval(stray_power := one.stray_power())
         if kept is not None and (taken or isinstance(step.operator, ThinScreen)):
-            taken.append(_Taken(step=step, adjoint=applied.adjoint, arriving=envelope, leaving=applied.envelope))
-        envelope = applied.envelope
-        del applied
+            taken.append(one)
+        del one
 
     last, masked = course.stages[-1], course.plan.masked
     grid, labelling = last.grid, last.guides.labelling
@@ -98,35 +125,43 @@ def carry(lens: PlacedLens, course: Course, kept: Iterable[WaveStep] | None = No
     x, y = labelling.launch(np.column_stack([grid.line[columns], grid.line[rows]])).T
     cell = abs(np.linalg.det(labelling.matrix)) * (2 / grid.side) ** 2
     scale = float(1 / np.sqrt(cell))
-    points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape), envelope=to_host(envelope)[used] * scale)
+    points = LaunchPoints(x, y, np.broadcast_to(cell, x.shape))
+    weights = np.column_stack([to_host(part)[used] * scale for part in envelope])
+    points = replace(points, envelope=weights[:, 0]) if len(envelope) == 1 else replace(points, jones=weights)
     return CarriedWave(
         course=course,
         beam=SampledBeam(
             course.guides, Listed(points), mask=None if masked is None else SensorMask(last.guides, masked)
         ),
-        stray_power=float(stray_power.numpy()[0]),
+        stray_power=float(stray_power.numpy()[0]) / states,
         source_admittance=float(lens.compiled.source_admittances[course.geometric.key.wavelength]),
         used=used,
         scale=scale,
+        states=states,
         taken=tuple(taken),
     )
 
 
-def _incident(lens: PlacedLens, course: Course) -> np.ndarray:
-    grid, source = course.stages[0].grid, lens.spec.source
-    envelope = np.full((grid.side, grid.side), grid.spacing, np.complex64)
-    key, tapered = course.geometric.key, lens.layout(course.geometric.key).tapered
-    if source.beam or tapered:
+def _incident(lens: PlacedLens, course: Course) -> Envelope:
+    grid, key = course.stages[0].grid, course.geometric.key
+    envelope, jones = np.full((grid.side, grid.side), grid.spacing, np.complex64), None
+    incident, tapered = lens.incident(key), lens.layout(key).tapered
+    if incident or tapered:
         launch = course.stages[0].guides.labelling.launch(np.stack(np.meshgrid(grid.line, grid.line), axis=-1))
         x, y = launch[..., 0], launch[..., 1]
-        envelope *= source.beam.amplitude(x, y, source.wavelengths[key.wavelength] * 1e-3) if source.beam else 1
-        envelope *= taper(HOST, x, y, lens.compiled.tapers[key.field]) if tapered else 1
-    return envelope
+        amplitude, jones = incident.at(x, y) if incident else (1, None)
+        envelope *= amplitude * (taper(HOST, x, y, lens.compiled.tapers[key.field]) if tapered else 1)
+    if not lens.compiled.has_vector_wave:
+        return [to_device(envelope)]
+    return [
+        to_device(envelope * part)
+        for part in (lens.compiled.jones.ravel() if jones is None else np.moveaxis(jones, -1, 0))
+    ]
 
 
-def _overlap(first: Complex, second: Complex) -> Real:
+def _overlap(first: Envelope, second: Envelope) -> Real:
     """Re Σ first*·second, in Float64, since small differences of it matter."""
-    return dr.sum(Real(first.real * second.real + first.imag * second.imag))
+    return dr.sum(sum(Real(one.real * other.real + one.imag * other.imag) for one, other in zip(first, second)))
 
 
 def steps(course: Course, keep: bool = False) -> Iterator[WaveStep]:
@@ -178,14 +213,14 @@ class _StepBuilder:
             later_edge = number + 1 < len(planned.stations) and planned.stations[number + 1].gate.has_edge
             stays = leg is None or leg.strength * (grid.nyquist / leg.band) ** 2 < SAME_PLACE
             if gate.surface == self.course.plan.masked:
-                yield WaveStep(Multiply.by(wide_open(edged[-1])), 1.0, passes=upload(open_part(edged[-1:]), Single))
+                yield WaveStep(Multiply.by(wide_open(edged[-1]), open_part(edged[-1:])), 1.0)
                 edged.pop()
             if edged and not (stays and later_edge):
-                mask = Multiply.by(open_part(edged) * guides.reaches_on(gate.surface, grid))
+                mask = open_part(edged) * guides.reaches_on(gate.surface, grid)
                 edged = []
-                yield WaveStep(mask, self._onward(grid.nyquist), passes=mask.factor.real)
+                yield WaveStep(Multiply.by(mask, mask), self._onward(grid.nyquist))
             if gate.has_patterns:
-                yield WaveStep(self._screen(stage, gate.surface), self._onward(grid.nyquist))
+                yield from self._screens(stage, gate.surface)
             if leg:
                 distance = planned.family.distance(gate, planned.stations[number + 1].gate)
                 lit = station.light.reach_from(planned.center) if station.is_sharp else planned.extent
@@ -196,7 +231,16 @@ class _StepBuilder:
         last = planned.stations[-1].gate.surface
         yield WaveStep(Multiply.by(_faded(stage, last, planned.last_reach)), self._onward(min(cutoff, grid.nyquist)))
 
-    def _screen(self, stage: MeasuredStage, surface: int) -> ThinScreen:
+    def _screens(self, stage: MeasuredStage, surface: int) -> Iterator[WaveStep]:
+        compiled, onward = stage.guides.lens.compiled, self._onward(stage.grid.nyquist)
+        if patterns := compiled.patterns_of_wave(surface):
+            yield WaveStep(self._screen(stage, surface, patterns), onward)
+        if polarizer := compiled.polarizer_of_wave(surface):
+            yield WaveStep(Multiply.by(stage.transports[surface].on(stage.grid)), 0.0)
+            yield WaveStep(self._screen(stage, surface, polarizer), onward)
+            yield WaveStep(Multiply.by(stage.transports[surface].undone_on(stage.grid)), 0.0)
+
+    def _screen(self, stage: MeasuredStage, surface: int, screens: Screens) -> ThinScreen:
         compiled, grid = stage.guides.lens.compiled, stage.grid
         finer = fineness_for_cells(grid.side) if compiled.structures[surface].stepped else None
         grid = replace(grid, side=grid.side * (finer or 1))
@@ -204,7 +248,7 @@ class _StepBuilder:
         relief_delay = self.way.k0 * Smooth.fit(places, hits.relief_path[:, None]).on(grid.line)[0]
         x, y = stage.guides.hits(surface).on(grid.line)
         points = ScreenPoints.of(x, y, relief_delay)
-        return ThinScreen(self.course.geometric.key, compiled.patterns_of_wave(surface), points, finer)
+        return ThinScreen(self.course.geometric.key, screens, points, finer)
 
 
 def _faded(stage: MeasuredStage, surface: int, reach: float) -> np.ndarray:

@@ -77,7 +77,7 @@ class _Planner:
 
     def plan(self) -> WavePlan:
         way, stages = self.way, list[Stage]()
-        family, arriving = Family(origin=np.zeros(4), rays=np.eye(4)[:, SHIFT]), 0.0
+        family, arriving = Family(origin=np.zeros(4), rays=np.eye(4)[:, SHIFT]), way.source_band
         stations = [self._first_station(family)]
         for gate in self.gates[1:]:
             last = stations[-1]
@@ -111,7 +111,7 @@ class _Planner:
                 STEEPEST_EDGE_WAVE * self.way.k0 * float(least_stretch(family.growth(one.gate))),
             )
             for one in stations
-            if one.gate.has_edge
+            if one.gate.diffracts
         ]
         return max(bands, default=0.0)
 

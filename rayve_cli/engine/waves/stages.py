@@ -135,7 +135,7 @@ class WavePlan:
         """The surface of the last edge, if its image on the sensor is sharper than the wave could make it."""
         station = self.stages[-1].stations[-2]
         is_sharp = self._blur_on_sensor * self.resolution < 1
-        return station.gate.surface if is_sharp and station.gate.has_edge and not self.exit_is_image else None
+        return station.gate.surface if is_sharp and station.gate.diffracts and not self.exit_is_image else None
 
     @property
     def _blur_on_sensor(self) -> float:

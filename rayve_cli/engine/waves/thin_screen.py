@@ -11,7 +11,6 @@ import numpy as np
 from rayve_cli.engine.device.arrays import (
     Complex,
     Index,
-    Integer,
     Real,
     Single,
     delayed,
@@ -21,20 +20,21 @@ from rayve_cli.engine.device.arrays import (
     upload,
 )
 from rayve_cli.engine.device.memory import in_chunks_that_fit
-from rayve_cli.engine.device.pictures import band_limiting, evaluated, side_of
+from rayve_cli.engine.device.pictures import band_limiting, side_of
 from rayve_cli.engine.device.recording import Kernel, frozen
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.physics import patterns
-from rayve_cli.engine.physics.layout import Interpolation, Layout, PlacedPattern
+from rayve_cli.engine.physics import jones, patterns
+from rayve_cli.engine.physics.layout import Interpolation, Layout, PlacedPattern, PlacedPolarizer
 from rayve_cli.engine.physics.patterns import SampledMap
 from rayve_cli.engine.physics.tables import Numbers, Tables
-from rayve_cli.engine.waves.operators import Applied
+from rayve_cli.engine.waves.operators import Applied, Envelope, Factors, of_factors, times
+from rayve_cli.optics.filters import AMPLITUDE
 
 # Flat cells are sampled up to so many times finer than the grid, and on up to so many points a side.
 MOST_FINER, FINEST_SIDE = 6, 1200
 
-KeyedPatterns = tuple[tuple[str, PlacedPattern], ...]  # each with "relief" or "phase"
+Screens = tuple[tuple[str, PlacedPattern], ...] | PlacedPolarizer  # each pattern with "relief", "phase" or "amplitude"
 
 
 @dataclass
@@ -56,36 +56,59 @@ class ScreenPoints:
         return ScreenPoints(**{name: upload(part[some]) for name, part in vars(self).items()})
 
 
-def _transmittance(layout: Layout, screens: KeyedPatterns, tables: Tables, at: ScreenPoints) -> Complex:
-    numbers, total = Numbers(layout, tables, dr.zeros(Index, dr.width(at.x))), Complex(1)
+def _transmittance(layout: Layout, screens: Screens, tables: Tables, at: ScreenPoints) -> Factors:
+    """If it absorbs, as many more factors follow, which weigh the power."""
+    numbers = Numbers(layout, tables, Index(at.width < 0))  # beam 0; a recording would guess the size of a constant
+    if isinstance(screens, PlacedPolarizer):
+        return _jones_matrices(screens, numbers, at)
+    total, unabsorbed = Complex(1), []
     for key, pattern in screens:
         row = numbers.step(pattern.surface)
         scale = at.relief_delay if key == "relief" else row["delay_scale"]
-        if pattern.function is Interpolation.CELLS:
-            total *= _cell_average(SampledMap.of(pattern, numbers.beam, tables.maps), at, scale)
-        elif key == "relief":
-            total *= delayed(scale * patterns.near((pattern,), numbers, row, at.x, at.y)(at.x, at.y).x)
+        if key == AMPLITUDE:
+            values = [
+                (share, Single(patterns.value(pattern, numbers, x, y)))
+                for share, x, y in _cells([pattern], numbers, at)
+            ]
+            total *= sum(share * value for share, value in values)
+            unabsorbed = [Complex(sum(share * value * value for share, value in values))]
+        elif pattern.function is Interpolation.CELLS or key == "relief":
+            each = _cells([pattern], numbers, at)
+            total *= sum(
+                (delayed(scale * patterns.value(pattern, numbers, x, y)) * share for share, x, y in each), Complex(0)
+            )
         else:
             total *= delayed(patterns.delay(pattern, numbers, row, at.x, at.y))
+    return [total, *unabsorbed]
+
+
+def _jones_matrices(polarizer: PlacedPolarizer, numbers: Numbers, at: ScreenPoints) -> Factors:
+    row, total = numbers.step(polarizer.surface), [Complex(0)] * 8
+    for share, x, y in _cells(polarizer.patterns, numbers, at):
+        matrix = jones.of_polarizer(polarizer, numbers, row, x, y)
+        total = [old + new * share for old, new in zip(total, matrix + jones.product(jones.adjoint(matrix), matrix))]
     return total
 
 
-def _cell_average(pixels: SampledMap, at: ScreenPoints, scale: Real) -> Complex:
-    """A grid cell overlaps up to four flat pixels; their mean keeps the error of the grid second order."""
+def _cells(maps: list[PlacedPattern], numbers: Numbers, at: ScreenPoints) -> list[tuple[Single, Real, Real]]:
+    """Shares of a grid cell, each with a point that stands for it.
 
-    def beyond_border(place: Real, cell: Real) -> Single:
-        return Single(dr.clip((place - dr.floor(place) - 0.5) / dr.minimum(cell, 1) + 0.5, 0, 1))
+    It overlaps up to four flat pixels, and their mean keeps the error of the grid second order.
+    """
+    stepped = [one for one in maps if one.function is Interpolation.CELLS]
+    if not stepped:
+        return [(Single(1), at.x, at.y)]
 
+    def halves(here: Real, place: Real, cell: Real, per_mm: Real) -> list[tuple[Single, Real]]:
+        beyond, width = (place - dr.floor(place) - 0.5) / per_mm, dr.minimum(cell, 1 / per_mm)
+        share = dr.clip(beyond / width + 0.5, 0, 1)
+        return [(Single(1 - share), here - share * width / 2), (Single(share), here + (1 - share) * width / 2)]
+
+    pixels = SampledMap.of(stepped[0], numbers.beam, numbers.tables.maps)
     u, v = pixels.place(at.x, at.y)
-    rightwards = beyond_border(u, at.width * pixels.per_width * pixels.columns)
-    upwards = beyond_border(v, at.height * pixels.per_height * pixels.rows)
-    total = Complex(0)
-    for right, up in ((0, 0), (1, 0), (0, 1), (1, 1)):
-        column, row = Integer(dr.floor(u)) + right, Integer(dr.floor(v)) + up
-        on_map = (column >= 0) & (column < pixels.columns) & (row >= 0) & (row < pixels.rows)
-        share = (rightwards if right else 1 - rightwards) * (upwards if up else 1 - upwards)
-        total += delayed(scale * pixels.sample(column, row, on_map)) * share
-    return total
+    across = halves(at.x, u, at.width, pixels.per_width * pixels.columns)
+    up = halves(at.y, v, at.height, pixels.per_height * pixels.rows)
+    return [(x_share * y_share, x, y) for x_share, x in across for y_share, y in up]
 
 
 def fineness_for_cells(side: int) -> int:
@@ -93,11 +116,11 @@ def fineness_for_cells(side: int) -> int:
 
 
 @lru_cache(32)
-def _kernels(layout: Layout, screens: KeyedPatterns) -> tuple[Kernel, Kernel]:
-    def forward(tables: Tables, at: ScreenPoints) -> Complex:
+def _kernels(layout: Layout, screens: Screens) -> tuple[Kernel, Kernel]:
+    def forward(tables: Tables, at: ScreenPoints) -> Factors:
         return _transmittance(layout, screens, tables, at)
 
-    def back(tables: Tables, at: ScreenPoints, gradient: Complex) -> Real:
+    def back(tables: Tables, at: ScreenPoints, gradient: Factors) -> Real:
         maps = tracked(tables.maps)
         return pull(_transmittance(layout, screens, Tables(tables.beams, tables.steps, maps), at), gradient, maps)
 
@@ -106,41 +129,47 @@ def _kernels(layout: Layout, screens: KeyedPatterns) -> tuple[Kernel, Kernel]:
 
 @dataclass(frozen=True)
 class ThinScreen:
-    """An `Operator`."""
+    """An `Operator`. A polariser takes an envelope that is in its surface's x and y."""
 
     key: BeamKey  # of the geometric beam
-    screens: KeyedPatterns
+    screens: Screens
     points: ScreenPoints
     finer: int | None  # for flat cells: the points are so many times finer than the envelope's
 
-    def apply(self, envelope: Complex, lens: PlacedLens) -> Applied:
+    def apply(self, envelope: Envelope, lens: PlacedLens) -> Applied:
         forward, reverse = _kernels(lens.layout(self.key), self.screens)
-        side, count = side_of(envelope), len(self.points.x)
+        side, count = side_of(envelope[0]), len(self.points.x)
 
-        def transmittance(size: int) -> Complex:
-            tables, whole = lens.tables([self.key]), dr.empty(Complex, count)
+        def transmittance(size: int) -> Factors:
+            tables, whole = lens.tables([self.key]), list[Complex]()
             for at, lanes in self._chunks(size):
-                dr.scatter(whole, forward(tables, at), lanes, mode=dr.ReduceMode.Permute)
+                found = forward(tables, at)
+                whole = whole or [dr.empty(Complex, count) for _ in found]
+                for picture, part in zip(whole, found):
+                    dr.scatter(picture, part, lanes, mode=dr.ReduceMode.Permute)
                 dr.eval(whole)
             return whole
 
-        factor = in_chunks_that_fit(transmittance, count)
+        found = in_chunks_that_fit(transmittance, count)
         if self.finer:  # means alone would dim the higher orders
-            factor = band_limiting(side, side * self.finer)[0](factor)
+            found = list(map(band_limiting(side, side * self.finer)[0], found))
+        size = 4 if isinstance(self.screens, PlacedPolarizer) else 1
+        factors, unabsorbed = found[:size], found[size:]
 
-        def back(gradient: Complex) -> tuple[Complex, np.ndarray]:
-            of_factor = gradient * dr.conj(envelope)
-            of_factor = band_limiting(side, side * self.finer)[1](of_factor) if self.finer else of_factor
+        def back(gradient: Envelope, of_unabsorbed: Factors | None) -> tuple[Envelope, np.ndarray]:
+            of_found = of_factors(size, gradient, envelope) + (of_unabsorbed or [])
+            of_found = list(map(band_limiting(side, side * self.finer)[1], of_found)) if self.finer else of_found
 
-            def of_maps(size: int) -> np.ndarray:
-                tables, total = lens.tables([self.key]), Real(0)
-                for at, lanes in self._chunks(size):
-                    total += reverse(tables, at, dr.gather(Complex, evaluated(of_factor), lanes))
-                return np.asarray(total.numpy())
+            def of_maps(at_once: int) -> np.ndarray:
+                tables, total = lens.tables([self.key]), np.zeros(1)
+                dr.eval(of_found)
+                for at, lanes in self._chunks(at_once):
+                    total = total + reverse(tables, at, [dr.gather(Complex, one, lanes) for one in of_found]).numpy()
+                return total
 
-            return gradient * dr.conj(factor), in_chunks_that_fit(of_maps, count)
+            return times(jones.adjoint(factors), gradient), in_chunks_that_fit(of_maps, count)
 
-        return Applied(envelope * factor, back)
+        return Applied(times(factors, envelope), back, unabsorbed or None)
 
     def _chunks(self, size: int) -> Iterator[tuple[ScreenPoints, Index]]:
         """Some of the points, with their numbers."""

@@ -20,6 +20,8 @@ SCREENS = listed(
     "grating:Grating",
     "zernike:Zernike",
     "polynomial:Polynomial",
+    "axicon:Axicon",
+    "vortex:Vortex",
     "pixels:PixelScreen",
 )
 

@@ -23,6 +23,7 @@ class Detail:
     wavenumber: float = 0.0  # of its typical feature
     bending: float = 0.0  # RMS Laplacian about its mean
     fourth: float = 0.0  # RMS squared Laplacian
+    dimming: float = 0.0  # of a factor that bends no rays: its RMS Laplacian, over its own RMS
 
     def __add__(self, other: "Detail") -> "Detail":
         return Detail(
@@ -30,6 +31,7 @@ class Detail:
             wavenumber=max(self.wavenumber, other.wavenumber),
             bending=self.bending + other.bending,
             fourth=self.fourth + other.fourth,
+            dimming=self.dimming + other.dimming,
         )
 
 
@@ -83,6 +85,11 @@ class Screen(Pattern):
     material: Material | None = None
     """The delay scales as (n − 1)/λ of this glass; without one, as 1/λ."""
 
+    @property
+    def is_achromatic(self) -> bool:
+        """Whether its delay is the same at every wavelength."""
+        return False
+
 
 class Carrier(Screen):
     """A screen that is a periodic profile of a smooth carrier phase."""
@@ -95,6 +102,8 @@ class Carrier(Screen):
     """Peak-to-valley delay of a sinusoid profile, in radians."""
     orders: Annotated[tuple[Whole, ...], Listed, Field(min_length=1, max_length=256)] | None = None
     """Trace only these orders. Default: all that matter at `tolerance`."""
+
+    has_tip: ClassVar[bool] = False  # it is a cone at its vertex, as an axicon is
 
     @model_validator(mode="after")
     def _keys_suit_profile(self) -> "Carrier":

@@ -95,6 +95,11 @@ class Pixels(Pattern):
             fourth=amplitude * typical**4,
         )
 
+    def unknown_factor(self) -> Detail:
+        """The same for a map that is no delay."""
+        as_delay = self.unknown_detail()
+        return Detail(slope=as_delay.slope, wavenumber=as_delay.wavenumber, dimming=as_delay.bending)
+
     def detail(self, delay_per_unit: float, radius: float) -> Detail:
         if not self.is_measurable:
             return self.unknown_detail()

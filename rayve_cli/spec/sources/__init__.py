@@ -10,6 +10,10 @@ BEAMS = listed(
     __name__,
     "model",
     "uniform:Uniform",
+    "modes:Gaussian",
+    "modes:Hermite",
+    "modes:Laguerre",
+    "field:FieldFromFile",
 )
 
 if TYPE_CHECKING:

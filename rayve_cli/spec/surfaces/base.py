@@ -1,16 +1,17 @@
 """What all surfaces have in common: a place, an opening, a conic, and what they carry."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
 from rayve_cli.spec.coatings import Coating, check_bulk
 from rayve_cli.spec.formula import Formula
 from rayve_cli.spec.materials import Material, Medium, OffsetGlass, abbe_number
-from rayve_cli.spec.model import Fault, Model
+from rayve_cli.spec.model import Fault, Model, either
 from rayve_cli.spec.patterns import Phase, Relief
 from rayve_cli.spec.patterns.base import Pattern
+from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.spec.surfaces.edges import MOST_OBLONG, Circle, Oblong, ObscurationShape, OpeningShape
 from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Listed, Lower, Number, Size, between
 
@@ -22,12 +23,17 @@ def curvature_of(roc: float) -> float:
     return 1 / roc if roc else 0.0
 
 
+AngleOrMap: Any = either(
+    {"number": Angle, "map": Pixels}, lambda value: "map" if isinstance(value, dict | Pixels) else "number"
+)
+
+
 class Retarder(Model):
     """A wave plate."""
 
-    retardance: Angle
+    retardance: AngleOrMap
     """Delay of the slow axis; 90 is a quarter wave, at every wavelength."""
-    angle: Angle = 0.0
+    angle: AngleOrMap = 0.0
     """Fast axis, from x towards y."""
 
 
@@ -68,7 +74,9 @@ class Surface(Model):
     coating: Coating | None = None
     relief: Relief | None = None
     phase: Phase | None = None
-    polarizer: Angle | None = None
+    amplitude: Pixels | None = None
+    """Multiplies the field. Beyond the map the surface is opaque."""
+    polarizer: AngleOrMap | None = None
     """Pass axis of an ideal polariser, from x towards y."""
     retarder: Retarder | None = None
     jones: tuple[tuple[Complex, Complex], tuple[Complex, Complex]] | None = None
@@ -153,6 +161,22 @@ class Surface(Model):
         """The relief and the screen that it has, by their keys."""
         both = {"relief": self.relief, "phase": self.phase}
         return {key: pattern for key, pattern in both.items() if pattern is not None}
+
+    @property
+    def filters(self) -> dict[str, Pixels]:
+        """The maps that act on the amplitude or on the polarisation, by their paths."""
+        every = {"amplitude": self.amplitude, "polarizer": self.polarizer}
+        every |= {f"retarder.{key}": value for key, value in self.retarder or ()}
+        return {key: value for key, value in every.items() if isinstance(value, Pixels)}
+
+    @property
+    def carried(self) -> dict[str, Pattern]:
+        """Its patterns and its filters."""
+        return {**self.patterns, **self.filters}
+
+    @property
+    def polarizes(self) -> bool:
+        return self.polarizer is not None or bool(self.retarder or self.jones)
 
     @property
     def media(self) -> dict[str, Material]:

@@ -9,7 +9,6 @@ from rayve_cli.optics import orders, paraxial
 from rayve_cli.optics.analysis import Analysis, analyze
 from rayve_cli.optics.arrangement import own_pose
 from rayve_cli.optics.frames import spokes
-from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.sensor_surface import SensorSurface
 from rayve_cli.optics.smooth_rays import trace_smooth
 from rayve_cli.spec import glass
@@ -126,7 +125,9 @@ def _surface(left_out: LeftOut, number: int, radius: float) -> dict[str, Any]:
     written |= {"is_aperture": True} if number == lens.stop else {}
     if surface.tilt or surface.vec_local or any(surface.pos_xy):
         written |= {"pos_xy": list(surface.pos_xy), "vec_local": own_pose(surface).z.tolist()}
-    if jones_matrix(surface) is not None:
+    if surface.amplitude:
+        left_out.note(f"the amplitude map on surface {number}")
+    if surface.polarizes:
         left_out.note(f"the polarising element on surface {number}")
     return written | {"mat2": _material(left_out, medium), "d_next": surface.d_next}
 

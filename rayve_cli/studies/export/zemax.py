@@ -9,7 +9,6 @@ from rayve_cli.optics import orders, paraxial
 from rayve_cli.optics.arrangement import arrange, own_pose
 from rayve_cli.optics.chief_rays import field_sources
 from rayve_cli.optics.frames import Pose
-from rayve_cli.optics.polarization import jones_matrix
 from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.spec import glass
 from rayve_cli.spec.dispersion import normal_partial_dispersion
@@ -121,7 +120,9 @@ class _Writer:
             own.others.append("STOP")
         if radius := self._semi_diameter(number):
             own.others.append(f"DIAM {radius!r} 1 0 0 1")
-        if jones_matrix(surface) is not None:
+        if surface.amplitude:
+            self.left_out.note(f"the amplitude map on surface {number}")
+        if surface.polarizes:
             self.left_out.note(f"the polarising element on surface {number}")
         return own
 

@@ -95,7 +95,7 @@ class Doe:
     @cached_property
     def region(self) -> shapely.Geometry:
         """Its opening, as far as the pattern reaches. In mm."""
-        opening, pattern = self.prescription.openings[self.number], self.pattern
+        opening, pattern = self.prescription.built_openings[self.number], self.pattern
         rims = list(opening.rims)
         if not (rims or isinstance(pattern, Pixels) or pattern.formula().radius):
             raise self.lens.error(("surfaces", self.number), "it has no end; give the surface an `r` or an `opening`")

@@ -36,18 +36,23 @@ class Slot:
     @property
     def pattern_key(self) -> PatternKey:
         """Of a map."""
-        _, surface, key = self.key
-        return int(surface), str(key)
+        return _pattern_key(self.key)
 
     @property
     def name(self) -> str:
         return ".".join(map(str, self.key))
 
     @property
+    def max_height(self) -> float | None:
+        """An amplitude stays between 0 and 1, unless the job says otherwise."""
+        is_passive = self.key[-1] == "amplitude" and (self.entry.min, self.entry.max) == (None, None)
+        return self.entry.max_height or (1.0 if is_passive else None)
+
+    @property
     def bounds(self) -> tuple[float, float]:
         entry, start = self.entry, float(self.start.flat[0])
-        if entry.max_height:
-            return 0.0, entry.max_height
+        if self.max_height:
+            return 0.0, self.max_height
         low, high = -np.inf if entry.min is None else entry.min, np.inf if entry.max is None else entry.max
         if self.key[-1] in RADII_OF_CURVATURE and (entry.min, entry.max) != (None, None):
             if start > 0 or start == 0 and low > 0:
@@ -64,9 +69,13 @@ class Slot:
         if self.key[-1] in RADII_OF_CURVATURE:
             return 1 / float(value) if abs(value) > 1e-15 else np.inf
         if levels:
-            step = self.entry.max_height / (levels - 1) if self.entry.max_height else self.unit / levels
+            step = self.max_height / (levels - 1) if self.max_height else self.unit / levels
             value = np.rint(value / step) % levels * step
         return value if self.is_map else float(value)
+
+
+def _pattern_key(key: Key) -> PatternKey:
+    return int(key[1]), ".".join(map(str, key[2:]))
 
 
 def _sign(lens: Lens, key: Key, start: np.ndarray) -> int:
@@ -99,7 +108,7 @@ class Space:
                     if value.first_row == "top":
                         pins[*key, "first_row"] = "bottom"
                     if value.interpolation == "auto":
-                        stepped = entry.levels or structure.is_stepped(lens, int(key[1]), str(key[2]))
+                        stepped = entry.levels or structure.is_stepped(lens, *_pattern_key(key))
                         pins[*key, "interpolation"] = "steps" if stepped else "smooth"
                 start = np.array(value.values if isinstance(value, Pixels) else value.real, float)
                 start = np.array(1 / start) if key[-1] in RADII_OF_CURVATURE else start

@@ -14,6 +14,14 @@ def _scratch(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
 
 
+def cache_folder() -> Path | None:
+    """It need not exist yet."""
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rayve"
+    except RuntimeError:  # a container's user may have no home
+        return None
+
+
 def is_among(path: Path, others: Iterable[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
 

@@ -17,6 +17,7 @@ REFINED_RAYS = 40_000_000  # one pass of one PSF; refinement stops here and repo
 DIRECT_PAIRS = 10**12
 BOUNCES = 256
 ROUTES = 1024  # orders and ghosts considered for one PSF
+GRATINGS = 4096  # solved for one rigorous screen at one wavelength
 WAVE_SIDE = 3072  # samples along a side of a wave grid
 SWEEP_POINTS = 1_000_000
 STEPS = 1_000_000  # of an optimiser

@@ -1,5 +1,6 @@
 """How long work tells of its progress, and how long the rest is likely to take."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -14,6 +15,9 @@ class Progress(Protocol):
 
 def unseen(fraction: float, note: str = "", stage: str = "") -> None:
     """A `Progress` that nobody watches."""
+
+
+watched: ContextVar[Progress] = ContextVar("watched", default=unseen)  # for long work deep within setting up
 
 
 def share_of(progress: Progress, number: int, count: int) -> Progress:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -34,6 +35,11 @@ def error(ours, reference):
 def rayve(*arguments, **options):
     """The command, in a process of its own."""
     return subprocess.run([*RAYVE, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def with_own_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from rayve_cli.progress import Pace, Progress
+from rayve_cli.progress import Pace, Progress, watched
 
 # In seconds:
 QUIET = 1.0  # at the start
@@ -28,9 +28,11 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
     with redirect_stdout(sys.stderr):
         watcher.start()
+        earlier = watched.set(report)
         try:
             yield report
         finally:
+            watched.reset(earlier)
             finished.set()
             watcher.join()
 

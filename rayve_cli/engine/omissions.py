@@ -85,6 +85,13 @@ def _others(solved: Solved) -> list[Omission]:
         if structure.ray_error and structure.treatment is Treatment.RAYS:
             remedy = "it is followed as a wave with `propagation: auto`, without meshes, ghosts and `density`"
             found.append(Omission(over_the_truth(structure.ray_error), f"diffraction after surface {number}", remedy))
+    for number, (in_table, irregular) in solved.lens.compiled.groove_errors(solved.brightest.key).items():
+        remedy = "it is smaller for one period at one angle, and for longer periods"
+        found.append(Omission(over_the_truth(2 * in_table), f"table of the grooves on surface {number}", remedy))
+        remedy = "more grooves across the beam make it smaller"
+        found.append(Omission(over_the_truth(2 * irregular), f"uneven grooves on surface {number}", remedy))
+    if solved.psf.faint_orders:
+        found.append(Omission(solved.psf.faint_orders, "faint orders", "a lower `tolerance` traces more of them"))
     if solved.lens.spec.source.beam:
         found.append(_beam(solved))
     if solved.psf.beyond_orders:
@@ -155,6 +162,8 @@ def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omi
     amplitude = np.sqrt(np.clip(max(_held(solved, window), compiled.efficiency(key) if taken else 0), 1e-6, 1))
     for number, (surface, structure) in enumerate(zip(spec.surfaces, compiled.structures)):
         for name, pattern in surface.carried.items():
+            if name == "phase" and orders.is_rigorous(surface.phase):
+                continue
             middle = rim.hits[:, number].mean(0)
             light = thin_error.Lighting(
                 microns=microns,
@@ -163,7 +172,9 @@ def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omi
                 contrast=thin_error.contrast(spec, number, microns),
             )
             cause = "thin screen"
+            remedy = "coarser or shallower features make it smaller"
             if isinstance(pattern, Carrier):
+                remedy = "`rigorous: true` solves the real relief"
                 is_usual = number in taken and not compiled.expansions[key.wavelength][number].span
                 astray = thin_error.of_carrier(pattern, taken[number] if is_usual else None, light)
             elif isinstance(pattern, Vortex):
@@ -179,7 +190,6 @@ def _thin_elements(solved: Solved, rim: RimRays, window: Window) -> Iterator[Omi
             else:
                 astray = thin_error.of_thin_ripples(structure.detail, light) if pattern.fine else 0.0
             relative = astray / amplitude
-            remedy = "a real relief this fine or this steep needs a rigorous solver"
             yield Omission(over_the_truth(2 * relative + relative**2), f"{cause} on surface {number}", remedy)
 
 

@@ -10,6 +10,7 @@ from rayve_cli.optics.chief_rays import ChiefRays, find_chief_rays
 from rayve_cli.optics.incident import wavelength_in_medium
 from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.optics.prescription import Prescription
+from rayve_cli.optics.rigorous.incidence import check_rigorous
 from rayve_cli.optics.runaway import with_bounded_beams
 from rayve_cli.optics.structure import PatternKey, Structure, Treatment
 from rayve_cli.spec.lens import Lens
@@ -98,6 +99,7 @@ def analyze(
         focal_length = far_field.focal_length_for(prescription, find_chief_rays(prescription))
         prescription = far_field.with_far_field_lens(prescription, focal_length)
     found = _analysis_of(prescription, free, structures)
+    check_rigorous(found.prescription, found.chiefs.fields)
     if found.overfilling > MOST_OVERFILLING:
         problem = f"the beam is {found.overfilling:.3g} times as wide as the widest opening, and so as good as flat"
         raise lens.error(("source", "beam", "waist"), f"{problem}. {TOO_WIDE}")

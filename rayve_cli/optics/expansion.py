@@ -29,18 +29,15 @@ class Expansion:
     spacing: float = 1.0
     span: Span | None = None  # of ψ, for a weak screen
     is_endless: bool = False  # there are more orders than these, which fall only as 1/order
+    unlisted_power: float = 0.0  # the share that they take
 
     def multiple(self, order: int) -> float:
         return self.base + order * self.spacing
 
-    @property
-    def unlisted_power(self) -> float:
-        return 1 - sum(abs(one) ** 2 for one in self.amplitudes.values()) if self.is_endless else 0.0
-
 
 def weak_span(screen: Carrier, radius: float) -> Span | None:
     """The range of a weak screen's carrier within `radius` of the vertex; None for any other screen."""
-    if screen.profile != "blazed" or screen.orders:
+    if screen.profile != "blazed" or screen.orders or screen.rigorous:
         return None
     rho, azimuth = np.linspace(0, radius, 33), np.linspace(0, 2 * np.pi, 65)[:, None]
     carrier = screen.formula()(rho * np.cos(azimuth), rho * np.sin(azimuth))[0]
@@ -52,7 +49,7 @@ def expand(screen: Carrier, microns: float, span: Span | None) -> Expansion:
     if span is None:
         amplitudes = orders.spectrum(screen, microns)
         is_endless = screen.profile == "blazed" and not screen.orders and len(amplitudes) > 1
-        return Expansion(amplitudes, is_endless=is_endless)
+        return Expansion(amplitudes, is_endless=is_endless, unlisted_power=_rest(amplitudes) * is_endless)
     scale = orders.delay_scale(screen, microns)
     base, (low, high) = 0.0 if screen.levels else scale, span
     margin = (PERIOD_OVER_RANGE - 1) * (high - low) / 2
@@ -72,7 +69,11 @@ def expand(screen: Carrier, microns: float, span: Span | None) -> Expansion:
     each = (np.sinc(np.outer(numbers, shares)) * np.exp(1j * phases)) @ (shares * values)
     ranking = np.argsort(-np.abs(each).round(12), kind="stable")
     listed = {int(numbers[n]): complex(each[n]) for n in ranking if abs(each[n]) > orders.ABSENT}
-    return Expansion(listed, base=base, spacing=spacing, span=span, is_endless=True)
+    return Expansion(listed, base=base, spacing=spacing, span=span, is_endless=True, unlisted_power=_rest(listed))
+
+
+def _rest(amplitudes: dict[int, complex]) -> float:
+    return 1 - sum(abs(one) ** 2 for one in amplitudes.values())
 
 
 def _steps(screen: Carrier) -> tuple[float, float]:

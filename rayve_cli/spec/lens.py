@@ -21,6 +21,7 @@ from rayve_cli.spec.glass_library import GlassLibrary
 from rayve_cli.spec.maps import DataFile
 from rayve_cli.spec.materials import Material, Medium, is_air
 from rayve_cli.spec.model import Fault, Model, validate
+from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.setting import Pupil, Sensor, Solver, Source
 from rayve_cli.spec.surfaces import AnySurface
 from rayve_cli.spec.units import Text, with_unit
@@ -90,6 +91,13 @@ class Lens(Model):
             raise Fault(f"{what} do not go with mirrors or coordinate breaks", "surfaces")
         if self.sensor.afocal and self.source.heights:
             raise Fault("an afocal sensor has no image heights", "source", "heights")
+        return self
+
+    @model_validator(mode="after")
+    def _screens_know_their_media(self) -> "Lens":
+        for surface, media in zip(self.surfaces, pairwise(self.media)):
+            if isinstance(surface.phase, Carrier) and surface.phase.rigorous:
+                surface.phase.lay_between(*media)
         return self
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ from rayve_cli.results.metrics import NEARLY_FINE
 from rayve_cli.spec.coatings import Film
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.materials import Medium, Texture, label_of
+from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.spec.surfaces.base import Surface
 from rayve_cli.studies.sensor_units import SensorUnits
@@ -157,6 +158,8 @@ def _fine_features(analysis: Analysis) -> list[str]:
     warnings = [one.warning for one in analysis.structures if one.warning]
     for number, surface in enumerate(lens.surfaces):
         for key, pattern in surface.patterns.items():
+            if key == "phase" and orders.is_rigorous(surface.phase):
+                continue
             name, least, size = "period", LEAST_PERIOD, pattern.least_period or np.inf
             if isinstance(pattern, Pixels):
                 name, least, size = "pixel", LEAST_PIXEL, pattern.cell
@@ -164,5 +167,6 @@ def _fine_features(analysis: Analysis) -> list[str]:
                 size = 2 * np.pi / max(pattern.formula().steepest_slope(analysis.structures[number].footprint), 1e-12)
             if size < least * wavelength:
                 feature = f"surface {number}: the {key} has a {name} of {size * 1e3:.3g} µm, near the wavelength"
-                warnings.append(f"{feature}; a real structure this fine needs a rigorous solver")
+                solver = "`rigorous: true`" if isinstance(pattern, Carrier) else "a rigorous solver"
+                warnings.append(f"{feature}; a real structure this fine needs {solver}")
     return warnings

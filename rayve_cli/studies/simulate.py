@@ -138,6 +138,10 @@ def _empty_result(setup: Setup, camera: Camera, with_stack: bool = True) -> Resu
     result.center, result.sensor_axes = centers[:, 0], np.array(setup.window_axes[:, 0])
     if lens.sensor.center == "each":
         result.wavelength_center = centers
+    for wavelength, screens in enumerate(setup.lens.compiled.grooves.screens):
+        for number, screen in screens.items():
+            numbers, efficiencies = result.orders[number]
+            efficiencies[wavelength] = screen.efficiencies(numbers)
     axes = _curve_axes(setup, camera)
     result.curves |= {"radius": axes["radius"] * units.per_mm, "frequency": axes["frequency"] / units.per_mm}
     return result

@@ -18,6 +18,7 @@ from rayve_cli.engine.beams.survey import SurveyedBeam, survey
 from rayve_cli.engine.beams.window import Window
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import PlacedLens
+from rayve_cli.engine.lens.routes import RouteList
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.patterns.base import Carrier
 
@@ -33,6 +34,10 @@ FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken
 # Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
 BEYOND_LAST_QUARTER = 3
 FEWEST_JUDGED = 16
+# Real grooves have many faint orders. Those may add this share to the grooves' own error, up to MOST_LEFT_OUT.
+FAINT_BESIDE_GROOVES = 1 / 2
+LIKE_RINGS = 0.1  # an `Incidence.alignment`
+NEIGHBOURS = 3  # orders to each side of one that lands in the window; if the last do not matter, no others do
 
 Outliner = Callable[[PlacedLens, Sequence[BeamKey]], Sequence[Outline | None]]
 
@@ -45,6 +50,7 @@ class PsfBeams:
     errors: tuple[float, ...] = ()  # that leaving out each of the others would make
     neglected: float = 0.0  # a bound on the PSF's relative error from the routes left out
     beyond_orders: float = 0.0  # the same from the orders beyond those that are considered
+    faint_orders: float = 0.0  # and from those that matter less than a rigorous screen's own error
     # Power that leaves beside the beams' own: that of the routes left out, and the interference of all. In mm².
     other_power: float = 0.0
     brightest: int = 0  # of the beams that are no ghosts, in the window
@@ -98,20 +104,52 @@ def _lit_beams(lens: PlacedLens, keys: list[BeamKey], outlined: Outliner) -> lis
 
 
 def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window, thrift: Thrift) -> PsfBeams:
-    listed, tolerance = lens.compiled.routes[main.key.wavelength], lens.spec.solver.tolerance
-    routes, unjudged = listed.strongest(thrift.judged), listed.others[thrift.judged :]
+    listed = lens.compiled.routes[main.key.wavelength]
+    if listed.others and _may_judge_neighbours(lens, main, window):
+        near = _judged(lens, main, window, listed.near_main(NEIGHBOURS), thrift.share, is_final=True)
+        inner = listed.near_main(NEIGHBOURS - 1).others
+        if near and all(beam.key.route in inner for beam in near.beams[1:]):
+            return near
+    count = thrift.judged
+    while not (psf := _judged(lens, main, window, listed.strongest(count), thrift.share, count >= len(listed.others))):
+        count *= 2
+    return psf
+
+
+def _may_judge_neighbours(lens: PlacedLens, main: SurveyedBeam, window: Window) -> bool:
+    """The power of the other orders is then that of unpolarised light, which straight grooves would not bear out."""
+    screens = lens.compiled.grooves.screens[main.key.wavelength].values()
+    if not screens or _all_are_named(lens.spec):
+        return False
+    is_unpolarized = len(lens.compiled.jones) > 1 and not any(one.polarizes for one in lens.spec.surfaces)
+    are_rings = all(one.incidences[main.key.field].alignment < LIKE_RINGS for one in screens)
+    x, y = np.abs(main.landing)
+    in_window = main.power[(x <= window.x.reach) & (y <= window.y.reach)].sum()
+    return bool(
+        in_window > main.power.sum() / 2 and (is_unpolarized or (are_rings and not lens.spec.polarization_varies))
+    )
+
+
+def _judged(
+    lens: PlacedLens, main: SurveyedBeam, window: Window, routes: RouteList, share: float, is_final: bool
+) -> PsfBeams | None:
+    """Unless it `is_final`, None if even the faintest of these routes matter."""
+    tolerance, judged = lens.spec.solver.tolerance, set(routes.others)
+    unjudged = [route for route in lens.compiled.routes[main.key.wavelength].others if route not in judged]
     others = _lit_beams(lens, [replace(main.key, route=route) for route in routes.others], _rough_outlines)
     if not others:
         return PsfBeams([main])
     in_window = {beam.key: _amplitude_in_window(beam, window) for beam in [main, *others]}
     errors = STRAY_WEIGHT * np.array([in_window[beam.key] for beam in others]) / (max(in_window.values()) or 1)
+    of_grooves = 2 * np.sum(list(lens.compiled.groove_errors(main.key).values()))
+    spare = min(FAINT_BESIDE_GROOVES * of_grooves / tolerance, MOST_LEFT_OUT)
     is_dropped = np.zeros(len(others), bool)
     if not _all_are_named(lens.spec):
-        is_dropped = _dropped(main, others, errors / tolerance, window, thrift.share)
+        is_dropped = _dropped(main, others, errors / tolerance, window, share + spare)
     faint = set(routes.others[-int(np.ceil(len(routes.others) * FAINT_SHARE)) :])
     is_faint = np.array([beam.key.route in faint for beam in others])
-    if unjudged and not is_dropped[is_faint].all():
-        return _choose(lens, main, window, replace(thrift, judged=2 * thrift.judged))
+    if not (is_final or is_dropped[is_faint].all()):
+        return None
     kept = {beam.key: float(error) for beam, error in compress(zip(others, errors), ~is_dropped)}
     beams = [main, *_lit_beams(lens, list(kept), lit_outlines)]
 
@@ -125,11 +163,13 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window, thrift: Thrift
     unlisted_share += sum(lens.compiled.efficiency(replace(main.key, route=route)) for route in unjudged)
     faint_share = sum(lens.compiled.efficiency(replace(main.key, route=route)) for route in faint)
     other_power = powers[is_dropped].sum() + powers[is_faint].sum() * unlisted_share / faint_share
+    left_out = float(errors[is_dropped].sum() + of_unlisted)
     direct = [number for number, beam in enumerate(beams) if not beam.key.route.ghost_steps]
     return PsfBeams(
         beams,
         errors=tuple(kept[beam.key] for beam in beams[1:]),
-        neglected=float(errors[is_dropped].sum() + of_unlisted),
+        neglected=0.0 if spare else left_out,
+        faint_orders=left_out if spare else 0.0,
         beyond_orders=of_faint * max(endless, default=0),
         other_power=float(other_power + _interference(lens, main, others)),
         brightest=max(direct, key=lambda number: in_window[beams[number].key]),

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import sys
 import time
 from contextlib import suppress
@@ -16,7 +15,7 @@ import rayve_cli
 from rayve_cli.engine.device.apart import call_apart
 from rayve_cli.engine.device.driver import Gpu
 from rayve_cli.errors import DeviceMemoryError, RunError
-from rayve_cli.files import replacing
+from rayve_cli.files import cache_folder, replacing
 
 MOST_ERROR = 1e-5  # of the trial's complex field; a sound device stays under a tenth of this
 TRIAL_SECONDS = 600  # it takes a few, nearly all to compile; only a hung driver comes near this
@@ -74,9 +73,7 @@ def _try(gpu: Gpu) -> tuple[Verdict, bool]:
 
 def _record_of(gpu: Gpu) -> Path | None:
     """One file for each card, driver and version, so that processes side by side share no list."""
-    try:
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    except RuntimeError:  # a container's user may have no home
+    if not (folder := cache_folder()):
         return None
     identity = [gpu.name, gpu.capability, gpu.cuda, gpu.release, gpu.library, rayve_cli.__version__, dr.__version__]
-    return cache / "rayve" / f"gpu-{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.json"
+    return folder / f"gpu-{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.json"

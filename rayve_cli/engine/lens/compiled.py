@@ -6,6 +6,7 @@ from operator import or_
 
 import numpy as np
 
+from rayve_cli.engine.lens.groove_tables import GrooveTables
 from rayve_cli.engine.lens.keys import BeamKey, Route
 from rayve_cli.engine.lens.pattern_table import PatternTable
 from rayve_cli.engine.lens.routes import RouteList, most_hits
@@ -33,6 +34,7 @@ class CompiledLens:
     openings: tuple[Opening, ...]  # [surface], as they stop rays
     features: tuple[StepFeatures, ...]  # [surface]
     patterns: PatternTable
+    grooves: GrooveTables
     rows: np.ndarray  # [wavelength, surface, STEP]
     conjugates: np.ndarray  # [field, wavelength, surface]: the vergence for which a thin lens is perfect
     expansions: tuple[dict[int, Expansion], ...]  # [wavelength][surface], of the screens that have orders
@@ -129,7 +131,7 @@ class CompiledLens:
     def amplitude(self, surface: int, wavelength: int, order: int) -> complex:
         """Of an order of a surface's screen."""
         screen, expansion = self.spec.surfaces[surface].phase, self.expansions[wavelength][surface]
-        if order in expansion.amplitudes or expansion.span:
+        if order in expansion.amplitudes or expansion.span or orders.is_rigorous(screen):
             return expansion.amplitudes.get(order, 0j)
         assert orders.has_orders(screen)
         return complex(orders.coefficients(screen, self.spec.source.wavelengths[wavelength], order))
@@ -145,6 +147,11 @@ class CompiledLens:
         for step, order in route.orders:
             share *= abs(self.amplitude(route.surfaces[step], key.wavelength, order)) ** 2
         return share
+
+    def groove_errors(self, key: BeamKey) -> dict[int, tuple[float, float]]:
+        """`RigorousScreen.errors`, by surface."""
+        taken = {key.route.surfaces[step]: order for step, order in key.route.orders}
+        return {n: screen.errors(key.field, taken[n]) for n, screen in self.grooves.screens[key.wavelength].items()}
 
     def layout(self, route: Route, *, guides: bool, turned: bool, faces_sensor: bool) -> Layout:
         """`faces_sensor` says that the exit pupil is parallel to the sensor."""

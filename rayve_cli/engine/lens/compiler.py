@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rayve_cli.engine.lens.compiled import CompiledLens
+from rayve_cli.engine.lens.groove_tables import lay_out_grooves, nudged_screens, rigorous_screens
 from rayve_cli.engine.lens.pattern_table import DEPARTURE, PatternTable, lay_out_patterns
 from rayve_cli.engine.lens.routes import list_routes
 from rayve_cli.engine.lens.rows import surface_rows
@@ -33,12 +34,21 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
     openings, common = _stopping(analysis), _common_features(analysis)
     patterns, films = lay_out_patterns(lens, structures, openings), _film_counts(lens)
     rows = surface_rows(prescription, openings, common.terms, max(films))
-    spans = _weak_spans(analysis)
     if like and same_routes:
         spans = {number: one.span for number, one in like.expansions[0].items()}
+        screens, ranking = nudged_screens(analysis, like.grooves.screens), like.grooves.screens
+    else:
+        spans = _weak_spans(analysis)
+        screens = ranking = rigorous_screens(analysis, will_change=like is not None)
+    patterns, grooves = lay_out_grooves(patterns, screens)
     expansions = tuple(
-        {number: expand(lens.surfaces[number].phase, microns, span) for number, span in spans.items()}
-        for microns in lens.source.wavelengths
+        {
+            number: rigorous[number].expansion
+            if number in rigorous
+            else expand(lens.surfaces[number].phase, microns, span)
+            for number, span in spans.items()
+        }
+        for microns, rigorous in zip(lens.source.wavelengths, ranking)
     )
     if like and same_routes:
         routes = like.routes
@@ -52,6 +62,7 @@ def compile_lens(analysis: Analysis, like: CompiledLens | None = None, same_rout
         openings=openings,
         features=tuple(common | _own_features(analysis, patterns, *each) for each in enumerate(films)),
         patterns=patterns,
+        grooves=grooves,
         rows=rows,
         conjugates=_conjugates(analysis),
         expansions=expansions,
@@ -141,6 +152,7 @@ def _own_features(analysis: Analysis, patterns: PatternTable, number: int, films
         masks=(mask,) if mask and treatment is not Treatment.WAVE else (),
         reliefs=tuple(reliefs),
         deflectors=tuple(deflectors),
+        rigorous=orders.is_rigorous(surface.phase),
         multipliers=tuple(multipliers),
     )
 

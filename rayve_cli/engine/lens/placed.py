@@ -173,6 +173,7 @@ class PlacedLens:
         for step, order in route.orders:
             amplitude = compiled.amplitude(route.surfaces[step], key.wavelength, order)
             STEP.write(table[step], order=multiples[step], amplitude=(amplitude.real, amplitude.imag))
+            compiled.grooves.write(table[step], route.surfaces[step], key.field, key.wavelength, order)
 
 
 def _write_guidance(guidance: Guidance, row: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 import heapq
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -31,8 +31,17 @@ class RouteList:
     unlisted: float = 0.0  # the sum of that over the routes that are too faint or too many
 
     def strongest(self, count: int) -> "RouteList":
-        unlisted = self.unlisted + sum(self.amplitudes[count:])
-        return RouteList(self.main, self.others[:count], self.amplitudes[:count], unlisted)
+        return self.only([number < count for number in range(len(self.others))])
+
+    def near_main(self, reach: int) -> "RouteList":
+        """Those whose every order is within `reach` of the main route's. There must be no ghosts."""
+        main = np.array(self.main.orders)
+        return self.only([bool(np.abs(np.array(route.orders) - main).max() <= reach) for route in self.others])
+
+    def only(self, is_kept: list[bool]) -> "RouteList":
+        amplitudes = tuple(compress(self.amplitudes, is_kept))
+        unlisted = self.unlisted + sum(one for one, kept in zip(self.amplitudes, is_kept) if not kept)
+        return RouteList(self.main, tuple(compress(self.others, is_kept)), amplitudes, unlisted)
 
 
 @dataclass(frozen=True, order=True)

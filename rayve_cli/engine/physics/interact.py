@@ -53,7 +53,7 @@ def leave(
     cosine = dr.dot(ray.directions[0], normals[0])
     normals = [normal * dr.sign(cosine) for normal in normals]
     if not features.refracts:
-        return pass_thin_elements(ray, normals, row, features, numbers)
+        return pass_thin_elements(ray, ray, normals, row, features, numbers)
 
     ratio = ray.medium.index / beyond.index
     bent = [laws.refract(DEVICE, direction, normal, ratio) for direction, normal in zip(ray.directions, normals)]
@@ -78,7 +78,7 @@ def leave(
             mirrored.fields = [fresnel.mirrored(field, normal) for field in ray.fields]
         onward = choose(is_mirror, mirrored, onward)
         onward_normals = [dr.select(is_mirror, -normal, normal) for normal in normals]
-    onward = pass_thin_elements(onward, onward_normals, row, features, numbers)
+    onward = pass_thin_elements(ray, onward, onward_normals, row, features, numbers)
     if not features.makes_ghosts:
         return onward
 

@@ -31,6 +31,7 @@ STEP = Columns(
     "order amplitude:2 delay_scale depth is_mesh is_mirror makes_ghost",
     "axes:9 is_break far_field_f bulk_index bulk_loss",
     "jones:8",
+    "table_start table_first:3 table_counts:3",
     tail="terms",
 )
 FILM = Columns("index loss thickness", block=1)
@@ -116,6 +117,7 @@ class StepFeatures:
     reliefs: tuple[PlacedPattern, ...] = ()
     deflectors: tuple[PlacedPattern, ...] = ()  # screens that bend rays
     multipliers: tuple[PlacedPattern, ...] = ()  # screens that only delay them, on a surface that radiates
+    rigorous: bool = False  # its deflector's amplitudes come from a table, among the maps
     masks: tuple[PlacedPattern, ...] = ()  # maps of the amplitude
     polarizers: tuple[PlacedPolarizer, ...] = ()
 
@@ -136,7 +138,7 @@ class StepFeatures:
     @property
     def filters(self) -> bool:
         """Whether it does to the field what the Strehl ratio's perfect lens does not."""
-        return bool(self.masks or self.polarizers)
+        return bool(self.masks or self.polarizers or self.rigorous)
 
     @property
     def acts_within_one_medium(self) -> bool:

@@ -6,6 +6,7 @@ import drjit as dr
 
 from rayve_cli.engine.device.arrays import DEVICE, Phasor, Real, Single, SingleVector, Vector, choose
 from rayve_cli.engine.physics import jones, patterns
+from rayve_cli.engine.physics.grooves import behind_grooves
 from rayve_cli.engine.physics.layout import StepFeatures
 from rayve_cli.engine.physics.rays import Frame, Ray, across, lose, turned
 from rayve_cli.engine.physics.surfaces import frame_of
@@ -13,24 +14,33 @@ from rayve_cli.engine.physics.tables import Numbers, Row
 from rayve_cli.optics import laws
 
 
-def pass_thin_elements(ray: Ray, normals: list[Vector], row: Row, features: StepFeatures, numbers: Numbers) -> Ray:
-    """`normals` point along the light as it leaves."""
+def pass_thin_elements(
+    arriving: Ray, ray: Ray, normals: list[Vector], row: Row, features: StepFeatures, numbers: Numbers
+) -> Ray:
+    """`ray` has crossed the interface, and `normals` point along it."""
     frame, before = frame_of(row, features), ray.directions[0]
     if features.deflectors:
-        ray = _diffract(ray, normals, frame, row, features, numbers)
+        ray, push = _diffract(ray, normals, frame, row, features, numbers)
+    if features.rigorous and ray.fields:
+        # The table takes the place of Fresnel's factors too, but not in the fields of the perfect lens.
+        perfect = _turned(ray.fields[numbers.layout.states :], before, ray.directions[0])
+        ray.fields, before = behind_grooves(arriving, ray, normals[0], push, row, numbers) + perfect, ray.directions[0]
     if features.thin_lens:
         ray = choose(row["thin_power"] != 0, _thin_lens(ray, frame, row), ray)
     if features.far_field:
         ray = choose(row["far_field_f"] > 0, _to_far_field(ray, frame, row), ray)
     if features.deflectors or features.thin_lens or features.far_field:
-        start, end = SingleVector(before), SingleVector(ray.directions[0])
-        ray.fields = [field.map(lambda part: turned(part, start, end)) for field in ray.fields]
+        ray.fields = _turned(ray.fields, before, ray.directions[0])
     for screen in features.multipliers:
         x, y, _ = frame.local(ray.points[0])
         ray = replace(ray, path=ray.path + patterns.delay(screen, numbers, row, x, y) / numbers.beam["k0"])
     if features.polarizes:
         ray = replace(ray, fields=_polarized(ray, frame, jones.of_row(row)))
     return _filter(ray, frame, row, features, numbers) if features.filters and ray.fields else ray
+
+
+def _turned(fields: list[Phasor], start: Vector, end: Vector) -> list[Phasor]:
+    return [field.map(lambda part: turned(part, SingleVector(start), SingleVector(end))) for field in fields]
 
 
 def deflect(ray: Ray, normals: list[Vector], pushes: list[Vector]) -> Ray:
@@ -41,13 +51,19 @@ def deflect(ray: Ray, normals: list[Vector], pushes: list[Vector]) -> Ray:
     return lose(replace(ray, directions=[direction for direction, _ in bent]), ~travels)
 
 
-def _diffract(ray: Ray, normals: list[Vector], frame: Frame, row: Row, features: StepFeatures, numbers: Numbers) -> Ray:
+def _diffract(
+    ray: Ray, normals: list[Vector], frame: Frame, row: Row, features: StepFeatures, numbers: Numbers
+) -> tuple[Ray, Vector]:
+    """Also gives the push of order 1."""
     places = [frame.local(point) for point in ray.points]
     carrier = patterns.near(features.deflectors, numbers, row, places[0].x, places[0].y)
-    paths = [carrier(place.x, place.y) * (row["order"] / numbers.beam["k0"]) for place in places]
+    phases, k0 = [carrier(place.x, place.y) for place in places], numbers.beam["k0"]
+    paths = [phase * (row["order"] / k0) for phase in phases]
     ray = deflect(ray, normals, [frame.outward(Vector(along_x, along_y, 0)) for _, along_x, along_y in paths])
     path, _, _ = paths[0]
-    return replace(ray, path=ray.path + path, fields=[field * row.complex("amplitude") for field in ray.fields])
+    ray = replace(ray, path=ray.path + path, fields=[field * row.complex("amplitude") for field in ray.fields])
+    _, along_x, along_y = phases[0] / k0
+    return ray, frame.outward(Vector(along_x, along_y, 0))
 
 
 def _thin_lens(ray: Ray, frame: Frame, row: Row) -> Ray:

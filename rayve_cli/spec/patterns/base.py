@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from rayve_cli.spec.formula import Formula
 from rayve_cli.spec.materials import Material
@@ -42,6 +42,14 @@ class Pattern(Model):
 
     # A fine pattern has detail within the beam, which one ray says nothing about and which may need a wave.
     fine: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_carriers_are_rigorous(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "rigorous" in data and "rigorous" not in cls.model_fields:
+            way_out = "leave it out, or describe the DOE as a `phase` such as `grating` or `radial`"
+            raise Fault(f"this pattern has no period to solve; {way_out}", "rigorous")
+        return data
 
     @abstractmethod
     def formula(self) -> Formula:
@@ -102,8 +110,20 @@ class Carrier(Screen):
     """Peak-to-valley delay of a sinusoid profile, in radians."""
     orders: Annotated[tuple[Whole, ...], Listed, Field(min_length=1, max_length=256)] | None = None
     """Trace only these orders. Default: all that matter at `tolerance`."""
+    rigorous: bool = False
+    """Takes it as a real relief, whose orders come from Maxwell's equations for its local period."""
 
     has_tip: ClassVar[bool] = False  # it is a cone at its vertex, as an axicon is
+
+    _between: tuple[Material, Material] = PrivateAttr(("air", "air"))
+
+    @property
+    def between(self) -> tuple[Material, Material]:
+        """The media before and after a rigorous one. Its lens sets them."""
+        return self._between
+
+    def lay_between(self, before: Material, after: Material) -> None:
+        self._between = before, after
 
     @model_validator(mode="after")
     def _keys_suit_profile(self) -> "Carrier":
@@ -111,6 +131,8 @@ class Carrier(Screen):
             raise Fault("goes with `profile: sinusoid`, which needs it", "depth")
         if self.levels and self.profile != "blazed":
             raise Fault("only a blazed profile has levels", "levels")
+        if self.rigorous and self.profile in ("smooth", "ideal"):
+            raise Fault(f"the {self.profile} profile has no grooves; choose `blazed` or `sinusoid`", "rigorous")
         if self.orders and self.profile == "smooth":
             raise Fault("a smooth profile has no orders", "orders")
         if self.orders and len(set(self.orders)) < len(self.orders):

@@ -86,6 +86,7 @@ def _largest_unit(slot: Slot, lens: Lens, beam_radius: float) -> float:
     largest = {
         "d_next": np.ptp(np.cumsum([0, *(one.d_next for one in lens.surfaces)])) or np.inf,
         "thickness": lens.source.wavelengths[0] * 1e-3,
+        "wvln0": lens.source.wavelengths[0],
         "shift": beam_radius,
         "rotate": LARGEST_TURN,
     }

@@ -21,6 +21,23 @@ def transmitted(
 
     The first medium lies below `height`, a function of x over the period. `sine` is index × the sine of incidence.
     """
+    orders, normal, fields = solved(height, period, indices, sine, is_te, slices)
+    reach = len(orders) // 2
+    return orders, np.abs(fields[:, reach]) ** 2 * normal[1].real / normal[0][reach].real
+
+
+def solved(
+    height: Callable[[np.ndarray], np.ndarray],
+    period: float,
+    indices: tuple[float, float],
+    sine: float,
+    is_te: bool,
+    slices: int,
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """The orders, their admittances in the two media, and a matrix [leaving order, arriving order].
+
+    That takes the field along the grooves (E for TE, else H) from the relief's lowest point to its highest.
+    """
     reach = int(max(indices) * period) + SPARE_ORDERS
     orders = np.arange(-reach, reach + 1)
     along, unit = sine + orders / period, np.eye(len(orders))
@@ -40,8 +57,7 @@ def transmitted(
         start = linalg.inv(fields @ (unit + echo * across))
         onward = onward @ fields @ ((unit + reflection) * across) @ start
         admittance = partners @ (unit - echo * across) @ start
-    at_entrance = linalg.solve(admittance + np.diag(normal[0]), 2 * normal[0] * (orders == 0))
-    return orders, np.abs(onward @ at_entrance) ** 2 * normal[1].real / normal[0][reach].real
+    return orders, normal, onward @ linalg.solve(admittance + np.diag(normal[0]), np.diag(2 * normal[0]))
 
 
 def _modes(eps: np.ndarray, along: np.ndarray, is_te: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from conftest import ROOT
+from PIL import Image
 from test_folds import folded_lens
 
 from rayve_cli.engine.device.backend import compilations
@@ -252,3 +253,19 @@ def test_shaped_edges_and_a_reflective_doe(tmp_path):
     mirror["obscurations"] = [{"shape": "spider", "arms": 3, "width": 0.05}]
     names = ["roc", "phase", "opening.half_widths.1", "obscurations.0.width"]
     assert_gradients(objective(tmp_path, [f"surfaces.0.{name}" for name in names], {"surfaces": [mirror]}), rel=0.01)
+
+
+def test_spot_array_and_a_resized_picture(tmp_path):
+    picture = np.zeros((36, 24, 4), "u1")
+    picture[:9, :, 1], picture[:, :12, 3] = 255, 255
+    Image.fromarray(picture).save("picture.png")
+    fitted = np.zeros((12, 12))
+    fitted[9:, 2:6] = 1
+    np.save("fitted.npy", fitted)
+    changes = {"surfaces.2.d_next": 9.75, "sensor.center": [0.002, 0.001]}
+    targets = {"file": "picture.png", "resize": True, "first_row": "top"}, {"file": "fitted.npy"}
+    spots = {"type": "spot_array", "count": [3, 2], "spacing": "6 um", "radius": "2.5 um", "evenness": 0.5}
+    function = objective(tmp_path, ["surfaces.1.roc"], changes, [*({"type": "match"} | one for one in targets), spots])
+    by_picture, by_array, _ = function(np.zeros(1)).terms
+    assert by_picture == pytest.approx(by_array, rel=1e-9)
+    assert_gradients(function)

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 import tifffile
 from conftest import error
-from PIL import Image
+from PIL import Image, ImageOps
 
 import rayve_cli
 from rayve_cli.spec.maps import read_map
@@ -143,3 +143,16 @@ def test_rectangular_map_keeps_its_shape_and_a_stretched_one_is_named(load, prop
     fitting, stretched = (simulate({"model": "pixels", "file": "m.npy", "size": size}) for size in ([2.4, 1.44], 2.4))
     assert error(fitting.psf, formula.psf) < 3e-4 and "stretched" not in str(fitting.warnings)
     assert "give `size: [2.4, 1.44]`" in stretched.warnings[0]
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("name", ["m.jpg", "m.png", "m.tif"])
+def test_coloured_picture_counts_by_its_brightness_and_is_turned_as_shown(name, orientation):
+    y, x = np.mgrid[:24, :40]
+    picture = Image.fromarray(np.dstack([5 * x, 8 * y, 200 - 2 * x - 3 * y]).astype("u1"))
+    tags = picture.getexif()
+    tags[274] = orientation
+    picture.save(name, exif=tags, **({"quality": 98} if name == "m.jpg" else {}))
+    picture.info["exif"] = tags.tobytes()
+    expected = np.asarray(ImageOps.exif_transpose(picture)) @ [0.2126, 0.7152, 0.0722] / 255
+    assert read_map(Path(name), "grey")["values"] == pytest.approx(expected, abs=0.02 if name == "m.jpg" else 1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 import tifffile
-from conftest import error
+from conftest import ROOT, error
 from PIL import Image
 
 import rayve_cli
@@ -157,3 +157,64 @@ def test_what_has_no_masks_is_named(command, data, flags, complaint):
     Path("doe.json").write_text(json.dumps(data))
     status, _, err = command("masks", "doe.json", *flags)
     assert status == 2 and complaint in err and not Path("doe.gds").exists()
+
+
+@pytest.mark.parametrize(("charge", "levels"), [(1, 8), (-3, 4), (1.3, 3), (0.9, 2)])
+def test_sectors_of_a_vortex(written, charge, levels):
+    report = written(on_plate(phase={"model": "vortex", "charge": charge, "levels": levels}))
+    x, y = np.random.default_rng(0).uniform(-0.35, 0.35, (2, 4000))
+    level = np.floor(charge * (np.arctan2(y, x) / (2 * np.pi) % 1) % 1 * levels)
+    assert etched(report, x, y) == pytest.approx((levels - 1 - level) * WAVE / (0.5 * levels), abs=1e-12)
+
+
+def test_rings_of_an_axicon(written):
+    report = written(on_plate(phase={"model": "axicon", "period": 0.05, "levels": 4}))
+    x, y = np.random.default_rng(0).uniform(-0.35, 0.35, (2, 8000))
+    steps = -np.hypot(x, y) / 0.05 * 4
+    is_clear = np.abs(steps - np.rint(steps)) > 0.005
+    assert etched(report, x, y)[is_clear] == pytest.approx(((3 - np.floor(steps) % 4) * WAVE / 2)[is_clear], abs=1e-12)
+
+
+def test_job_ends_in_masks_and_leaves_no_noise_beyond_the_opening(command):
+    data = on_plate(phase={"model": "pixels", "shape": [12, 12], "size": 1.2}) | {"solver": {"tolerance": 0.02}}
+    Path("doe.json").write_text(json.dumps(data | {"sensor": {"pixels": 12, "pitch": 0.02}}))
+    job = {"lens": "doe.json", "losses": ["light"], "optimizer": {"steps": 0}, "masks": True}
+    Path("job.json").write_text(
+        json.dumps(job | {"variables": [{"path": "surfaces.1.phase", "noise": 1, "levels": 4}]})
+    )
+    status, out, _ = command("optimize", "job.json", "--json", "--no-plot")
+    (report,), phase = json.loads(out)["masks"], np.load("job.run/lens.surfaces.1.phase.npy")
+    x, y = np.meshgrid(*[(np.arange(12) - 5.5) * 0.1] * 2)
+    is_within = np.hypot(x, y) < 0.5
+    assert status == 0 and not phase[~is_within].any()
+    assert etched(report, x, y) == pytest.approx((1.5 - phase / np.pi) * WAVE * is_within, abs=1e-12)
+
+    status, _, said = command("optimize", "job.json", "--set", "surfaces.0.mat2=air", "-o", "other")
+    assert status == 2 and "no step of index" in said
+
+
+@pytest.mark.slow
+def test_shipped_splitter_is_efficient_and_even(command):
+    """Judged from its masks, by a Fourier transform."""
+    status, out, _ = command("optimize", ROOT / "jobs" / "splitter.yaml", "--json", "--no-plot")
+    outcome = json.loads(out)
+    (report,), cells = outcome["masks"], (np.arange(64) - 31.5) * 3.96 / 64
+    assert status == 0 and report["levels"] == 8
+    depth = np.kron(etched(report, *np.meshgrid(cells, cells)), np.ones((8, 8)))
+    x, u = (np.arange(512) - 255.5) * 3.96 / 512, (np.arange(360) - 179.5) * 0.002
+    field = np.exp(-(x**2 + x[:, None] ** 2) / 0.9**2 + 2j * np.pi * 0.44963 * depth / 1.064e-3)
+    kernel = np.exp(2j * np.pi * np.outer(u, x) / 0.1064) * np.sqrt(3.96 / 512 * 0.002 / 0.1064)
+    light = np.abs(kernel @ field @ kernel.T) ** 2 / (np.abs(field) ** 2).sum()
+    centers = 0.13 * np.arange(-2, 3)
+    spots = np.array([light[np.hypot(u - a, u[:, None] - b) < 0.06].sum() for a in centers for b in centers])
+    assert spots.sum() > 0.75 and np.abs(spots / spots.mean() - 1).max() < 0.05
+    assert outcome["figures"]["light in the spots"][1] == pytest.approx(spots.sum(), rel=0.01)
+
+
+@pytest.mark.slow
+def test_shipped_beam_shaper_is_flat(command):
+    status, out, _ = command("optimize", ROOT / "jobs" / "flat_top.yaml", "--json", "--no-plot")
+    assert status == 0 and json.loads(out)["masks"][0]["levels"] == 16
+    result = rayve_cli.simulate(rayve_cli.load_lens("flat_top.run/lens.yaml"))
+    top = result.psf[0, 0][np.hypot(result.x, result.y[:, None]) < 0.04]
+    assert top.std() / top.mean() < 0.02

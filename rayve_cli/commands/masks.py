@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -8,9 +8,6 @@ from rayve_cli.commands import common
 from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import InputError
 from rayve_cli.files import check_writable
-
-if TYPE_CHECKING:
-    from rayve_cli.studies.masks.doe import Doe
 
 LAYOUTS, HEIGHT_MAPS = (".gds", ".oas"), (".tif", ".tiff", ".npy")
 
@@ -28,25 +25,23 @@ def masks(
 ) -> None:
     """Write a stepped DOE's etch masks, or any DOE's heights."""
     from rayve_cli.studies.masks.doe import Doe
+    from rayve_cli.studies.masks.run import as_heights, as_masks
 
     lens, output = load_lens(path, settings or ()), output or Path(path.stem + ".gds")
     if output.suffix.lower() not in LAYOUTS + HEIGHT_MAPS:
         raise InputError(f"{output}: end its name with .gds or .oas for masks, or with .tif or .npy for heights")
-    if pitch and output.suffix.lower() in LAYOUTS:
+    is_layout = output.suffix.lower() in LAYOUTS
+    if pitch and is_layout:
         raise InputError("--pitch is for a map of heights; masks have none")
     check_writable(output, path, *lens.data_paths)
     doe = Doe.of(lens, surface)
-    report = _layout(doe, output) if output.suffix.lower() in LAYOUTS else _heights(doe, _length(pitch), output)
-    left, low, right, high = doe.region.bounds
-    about = {"surface": doe.number, "size": [right - left, high - low], "is_mirrored_on_its_face": doe.side < 0}
-    report = about | report
-    warnings = _warnings(doe, is_layout="depths" in report)
+    with progress_bar("drawing masks" if is_layout else "sampling heights") as progress:
+        report = as_masks(doe, output, progress) if is_layout else as_heights(doe, output, _length(pitch))
     if as_json:
-        common.print_json({"lens": path, "output": output, **report, "warnings": warnings})
+        common.print_json({"lens": path, **report})
     else:
-        _print(report)
-        print(f"Wrote {output}.")
-    common.remark("warning", warnings)
+        print_report(report)
+    common.remark("warning", report["warnings"])
 
 
 def _length(text: str | None) -> float | None:
@@ -60,48 +55,7 @@ def _length(text: str | None) -> float | None:
     return found
 
 
-def _layout(doe: "Doe", output: Path) -> dict[str, Any]:
-    from rayve_cli.spec.patterns.base import Carrier
-    from rayve_cli.spec.patterns.pixels import Pixels
-    from rayve_cli.studies.masks import cells, layers, zones
-
-    with progress_bar("drawing masks") as progress:
-        if isinstance(doe.pattern, Pixels):
-            found = cells.masks_of_map(doe, doe.pattern)
-        elif isinstance(doe.pattern, Carrier):
-            found = zones.masks_of_carrier(doe, doe.pattern, progress)
-        else:
-            raise doe.lens.error(doe.place, "masks need a stepped DOE. Write this one's heights with -o NAME.tif")
-        progress(0, stage="writing")
-        layers.write_layout(found, f"SURFACE_{doe.number}", output)
-    return {"levels": found.levels, "depths": found.depths, "least_feature": found.least_feature}
-
-
-def _heights(doe: "Doe", pitch: float | None, output: Path) -> dict[str, Any]:
-    from rayve_cli.studies.masks.heights import NANOMETRE, height_map, write_heights
-
-    with progress_bar("sampling heights"):
-        write_heights(found := height_map(doe, pitch), output)
-    samples = found.heights.shape[::-1]
-    size = [count * step for count, step in zip(samples, found.pitch)]
-    return {"samples": samples, "pitch": found.pitch, "size": size, "depth": found.heights.max() / NANOMETRE}
-
-
-def _warnings(doe: "Doe", is_layout: bool) -> list[str]:
-    from rayve_cli.optics.structure import is_stepped
-    from rayve_cli.spec.patterns.pixels import Pixels
-
-    surface, lines = doe.lens.surfaces[doe.number], []
-    if is_layout and isinstance(doe.pattern, Pixels) and not is_stepped(doe.lens, doe.number, doe.key):
-        lines.append("the masks have flat cells, but `simulate` smooths this map; give it `interpolation: steps`")
-    if doe.has_surround:
-        lines.append("the opening is wider than the pattern, which is 0 out there; that counts as one of its heights")
-    if surface.curvature or not surface.is_conic and not surface.relief:
-        lines.append("the surface is curved; this is the relief on it, as seen along its axis")
-    return lines
-
-
-def _print(report: dict[str, Any]) -> None:
+def print_report(report: dict[str, Any]) -> None:
     facts = {"surface": report["surface"], "size": "{:.4g} × {:.4g} mm".format(*report["size"])}
     if "depths" in report:
         facts |= {"levels": report["levels"], "least feature": f"{report['least_feature'] * 1e3:.4g} µm"}
@@ -114,3 +68,4 @@ def _print(report: dict[str, Any]) -> None:
     side = "−z" if report["is_mirrored_on_its_face"] else "+z"
     facts["orientation"] = f"x to the right and y up, as seen from +z. The etched face looks to {side}: {on_face}"
     common.print_facts(facts)
+    print(f"Wrote {report['output']}.")

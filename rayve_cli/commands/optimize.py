@@ -6,6 +6,7 @@ import typer
 
 from rayve_cli.commands import common
 from rayve_cli.commands.common import AsJson, Device, DeviceOption, NoPlot, Settings, number
+from rayve_cli.commands.masks import print_report
 from rayve_cli.commands.watching import progress_bar
 from rayve_cli.errors import RunError
 
@@ -69,3 +70,6 @@ def _print(outcome: "RunOutcome", is_last: bool) -> None:
         print(f"{name}: {before:.7g} → {after:.7g}")
     print(f"Training loss {outcome.loss[0]:.5g} → {outcome.trained:.5g} in {len(outcome.loss) - 1} updates.")
     print(f"Wrote {outcome.output / 'lens.yaml'} and {outcome.output / 'run.h5'}." + "\n" * (not is_last))
+    for report in outcome.masks:
+        print()
+        print_report(report)

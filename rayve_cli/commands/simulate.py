@@ -91,7 +91,7 @@ def _planes(stack: "FocusStack") -> dict[str, Any]:
 def _print(result: "Result", files: list[Path]) -> None:
     if result.lens.info:
         print(common.printable(result.lens.info))
-    rows, source = [], result.lens.source
+    rows, source, has_fiber = [], result.lens.source, "coupling" in result.metrics
     names = (
         source.field_names if source.points else [f"{polar:.4g}°, {azimuth:.4g}°" for polar, azimuth in result.angles]
     )
@@ -102,37 +102,16 @@ def _print(result: "Result", files: list[Path]) -> None:
             light = [name, f"{microns * 1e3:.5g}"]
             shares = [number(m[key], ".4f") for key in ("strehl", "throughput", "window_fraction")]
             spot = [number(m["peak"], ".5g"), widths, number(m["ee80_radius"] * 1e3, ".3g")]
+            coupling = [number(m["coupling"], ".4f")] if has_fiber else []
             error = number(result.stated_error[field, wave], ".0e")
-            rows.append([*light, *shares, *spot, error, result.causes[field, wave]])
+            rows.append([*light, *shares, *spot, *coupling, error, result.causes[field, wave]])
         if len(result.wavelengths) > 1:
-            strehl, held, radius = (
-                result.polychromatic[key][field] for key in ("strehl", "window_fraction", "ee80_radius")
-            )
-            rows.append(
-                [
-                    name,
-                    "all",
-                    number(strehl, ".4f"),
-                    "",
-                    number(held, ".4f"),
-                    "",
-                    "",
-                    number(radius * 1e3, ".3g"),
-                    "",
-                    "",
-                ]
-            )
-    header = [
-        "field",
-        "λ nm",
-        "Strehl",
-        "throughput",
-        "in window",
-        "peak |E|²",
-        f"FWHM {result.small_unit}",
-        f"EE80 {result.small_unit}",
-        "error",
-    ]
+            m = {key: values[field] for key, values in result.polychromatic.items()}
+            shares = [number(m["strehl"], ".4f"), "", number(m["window_fraction"], ".4f")]
+            spot = ["", "", number(m["ee80_radius"] * 1e3, ".3g")]
+            rows.append([name, "all", *shares, *spot, *[""] * (has_fiber + 2)])
+    header = ["field", "λ nm", "Strehl", "throughput", "in window", "peak |E|²"]
+    header += [f"FWHM {result.small_unit}", f"EE80 {result.small_unit}", *["coupling"] * has_fiber, "error"]
     common.print_table([*header, "largest cause"], rows, left=[len(header)])
     if waves := [str(n) for n, choice in enumerate(result.propagation) if choice == "wave"]:
         print(f"A wave is handed on at surface {', '.join(waves)}.")

@@ -32,7 +32,7 @@ from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.physics.layout import VECTOR_PARTS
 from rayve_cli.spec.losses.observed import Term
 
-_FIGURES = ("ideal_peak", "on_sensor", "throughput")  # of a budget
+_FIGURES = ("ideal_peak", "on_sensor", "throughput", "leaving")  # of a budget
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +44,7 @@ class Readout:
     pixels: Window
     grid: Window  # an odd number of times as fine
     node_weights: np.ndarray | None  # along one side of a pixel that integrates; its nodes are a second window
+    mode_weights: np.ndarray | None  # [PSF, y, x], of a fibre's overlap; its points are the last window
     analyzer: np.ndarray | None  # its Jones vector
     scale: float  # from |E|² to the units shown
     field_factor: np.ndarray | None  # [PSF, y, x]: from Ex and Ey at the pixels to those shown, where Ez is not
@@ -70,7 +71,7 @@ class Seen:
 
     def __init__(self, readout: Readout, fields: Sequence[Single], figures: Sequence[Real]) -> None:
         self._readout, self._fields, self._count = readout, fields, int(np.prod(readout.psfs))
-        ideal_peak, self.whole, self.throughput = map(tensors.figures, figures)
+        ideal_peak, self.whole, self.throughput, self._leaving = map(tensors.figures, figures)
         self.ideal_peak = ideal_peak * readout.scale
 
     def _vector(self, window: int, shape: tuple[int, int], psf: Index, state: Any, y: Index, x: Index) -> Phasor:
@@ -144,6 +145,16 @@ class Seen:
         return {"psf": Tensor(self.psf.array, (*readout.psfs, *shape)), "E_real": real, "E_imag": imag}
 
     @cached_property
+    def coupling(self) -> Tensor:
+        weights, states = self._readout.mode_weights, self._readout.states
+        assert weights is not None
+        (psf, y, x), (_, rows, columns), weight = _over(*weights.shape), weights.shape, upload(weights)
+        vectors = (self._analyzed(self._vector(-1, (rows, columns), psf, state, y, x)) for state in range(states))
+        parts = (part for one in vectors for part in (one.re.x, one.im.x, one.re.y, one.im.y))
+        power = sum(dr.block_sum(Real(part) * weight, rows * columns) ** 2 for part in parts) / states
+        return tensors.figures(power) / self._leaving
+
+    @cached_property
     def peak(self) -> Tensor:
         """Only the points about the brightest are read back, to be weighed."""
         readout, reach, side = self._readout, self._readout.peak_reach, 2 * self._readout.peak_reach + 1
@@ -185,7 +196,7 @@ class OfSensed:
 
 @dataclass(frozen=True)
 class Sensed:
-    """The light of one lens. `fields` are [PSF, state, y, x, 3], on the grid and on any nodes."""
+    """The light of one lens. `fields` are [PSF, state, y, x, 3], on each of the camera's windows."""
 
     readout: Readout
     fields: list[Single]
@@ -230,10 +241,12 @@ class Sensed:
         of_budgets = [
             PowerBudget(
                 entering=-of_throughput * budget.throughput / budget.entering,
-                leaving=of_throughput / budget.entering,
+                leaving=of_throughput / budget.entering + of_leaving,
                 on_sensor=of_on_sensor,
                 ideal_peak=of_ideal_peak,
             )
-            for budget, of_ideal_peak, of_on_sensor, of_throughput in zip(self.budgets, *table[: len(_FIGURES)])
+            for budget, of_ideal_peak, of_on_sensor, of_throughput, of_leaving in zip(
+                self.budgets, *table[: len(_FIGURES)]
+            )
         ]
         return table[len(_FIGURES) :, 0], OfSensed(of_fields, of_budgets)

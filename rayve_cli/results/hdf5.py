@@ -65,9 +65,9 @@ def datasets(result: Result) -> dict[str, Dataset]:
         "curves/frequency": Dataset(curves["frequency"], (along,), f"1/{unit}"),
         "curves/mtf": Dataset(curves["mtf"], (*PSFS, "curves/direction", along), "1"),
     }
-    for name, units in UNITS.items():
+    for name, values in result.metrics.items():
         found[f"metrics/{name}"] = Dataset(
-            result.metrics[name], PSFS, units.replace("mm", unit) if name != "power_in" else units
+            values, PSFS, UNITS[name].replace("mm", "mm" if name == "power_in" else unit)
         )
     for name in POLYCHROMATIC:
         found[f"polychromatic/{name}"] = Dataset(

@@ -21,6 +21,7 @@ UNITS = {
     "degree_of_polarization": "1",
     "rays": "1",
     "model_error": "1",
+    "coupling": "1",
 }
 HIGHER_IS_BETTER = (
     "strehl",
@@ -31,8 +32,13 @@ HIGHER_IS_BETTER = (
     "mtf50_x",
     "mtf50_y",
     "degree_of_polarization",
+    "coupling",
 )
 NEARLY_FINE = 1.05  # a pitch this little over the lossless one loses nothing that shows
+
+
+def metric_names(has_fiber: bool) -> list[str]:
+    return [name for name in UNITS if has_fiber or name != "coupling"]
 
 
 def stokes(fields: np.ndarray) -> np.ndarray:

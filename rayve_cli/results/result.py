@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayve_cli.optics import orders
-from rayve_cli.results.metrics import UNITS
+from rayve_cli.results.metrics import metric_names
 from rayve_cli.results.spread import CURVE_POINTS
 from rayve_cli.spec.lens import Lens
 
@@ -78,7 +78,7 @@ class Result:
             center=np.zeros((shape[0], 3)),
             sensor_axes=np.tile(np.eye(3), (shape[0], 1, 1)),
             angles=np.resize(source.angles, (shape[0], 2)),
-            metrics={name: np.zeros(shape) for name in UNITS},
+            metrics={name: np.zeros(shape) for name in metric_names(bool(lens.sensor.fiber))},
             causes=np.full(shape, "", f"U{CAUSE_LETTERS}"),
             curves={
                 "radius": curve,

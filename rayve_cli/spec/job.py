@@ -108,6 +108,8 @@ class Job(Task):
     stages: Annotated[tuple[JobStage, ...], Field(max_length=limits.STAGES)] = ()
     report_angles: FieldAngles | None = None
     """Fields that are scored before and after, but not trained on."""
+    masks: bool = False
+    """Ends by writing each DOE's etch masks, or its heights if it has no levels."""
 
     @model_validator(mode="after")
     def _has_work(self) -> "Job":

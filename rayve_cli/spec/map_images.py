@@ -9,12 +9,57 @@ import numpy as np
 CheckShape = Callable[[tuple[int, ...]], None]
 
 WHITE_IS_ZERO, PALETTE = 0, 3  # values of TIFF's PhotometricInterpretation
+LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # of sRGB's primaries
+AS_GREY = "add #grey to its name to take its brightness"
+ORIENTATION = 274  # the tag, in EXIF and in TIFF
 
 
-def read_image(path: Path, check_shape: CheckShape) -> np.ndarray:
+def read_image(path: Path, check_shape: CheckShape, as_grey: bool = False) -> np.ndarray:
+    """With `as_grey`, colours count by their brightness, and the picture is turned as a viewer would show it."""
+    if not as_grey:
+        return _grey(_stored(path, check_shape, turns=False))
+    colors = read_picture(path, check_shape)
+    return np.asarray(colors @ LUMINANCE if (colors != colors[..., :1]).any() else colors[..., 0])
+
+
+def read_picture(path: Path, check_shape: CheckShape) -> np.ndarray:
+    """[y, x, 1 or 3], as a viewer would show it on black."""
+    values = np.atleast_3d(_stored(path, check_shape, turns=True))
+    if values.shape[2] > 4:
+        raise ValueError(f"a picture is grey or RGB, but this has {values.shape[2]} channels")
+    return values[..., :-1] * values[..., -1:] if values.shape[2] in (2, 4) else values
+
+
+def _stored(path: Path, check_shape: CheckShape, turns: bool) -> np.ndarray:
+    """A JPEG is always turned, since cameras store it as their sensor lies."""
     with path.open("rb") as file:
-        is_tiff = file.read(2) in (b"II", b"MM")
-    return _grey(_tiff(path, check_shape) if is_tiff else _png(path, check_shape))
+        start = file.read(2)
+    is_jpeg = start == b"\xff\xd8"
+    values = (_jpeg if is_jpeg else _tiff if start in (b"II", b"MM") else _png)(path, check_shape)
+    return _turned(values, _orientation(path)) if turns or is_jpeg else values
+
+
+def _orientation(path: Path) -> int:
+    from PIL import Image, UnidentifiedImageError
+
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["JPEG", "PNG", "TIFF"]) as image:
+            return int(image.getexif().get(ORIENTATION, 1))
+    except UnidentifiedImageError:  # a kind of TIFF that no camera or viewer knows either
+        return 1
+
+
+def _turned(values: np.ndarray, orientation: int) -> np.ndarray:
+    values = values.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else values
+    return values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def _jpeg(path: Path, check_shape: CheckShape) -> np.ndarray:
+    from PIL import Image
+
+    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["JPEG"]) as image:
+        check_shape((image.height, image.width))
+        return np.asarray(image if image.mode == "L" else image.convert("RGB")) / 255
 
 
 def _grey(values: np.ndarray) -> np.ndarray:
@@ -24,9 +69,9 @@ def _grey(values: np.ndarray) -> np.ndarray:
     if values.shape[2] in (2, 4):
         values, opacity = values[..., :-1], values[..., -1]
         if (opacity != 1).any():
-            raise ValueError("a map has one grey channel (rank 2), but this image is partly transparent")
+            raise ValueError(f"a map has one grey channel (rank 2), but this image is partly transparent; {AS_GREY}")
     if (values != values[..., :1]).any():
-        raise ValueError("a map has one grey channel (rank 2), but this image is in colour (RGB)")
+        raise ValueError(f"a map has one grey channel (rank 2), but this image is in colour (RGB); {AS_GREY}")
     return values[..., 0]
 
 

@@ -95,6 +95,10 @@ def read_map(
     return {"values": np.array(values, complex if values.dtype.kind == "c" else float, order="C")}
 
 
+def _read_target(path: Path, part: str) -> dict[str, np.ndarray]:
+    return read_map(path, "grey" if _READERS.get(path.suffix.lower()) is _image else part)
+
+
 def _check_field(shape: tuple[int, ...]) -> None:
     if len(shape) == 3 and (shape[0] == 2) != (shape[2] == 2):
         shape = shape[1:] if shape[0] == 2 else shape[:2]
@@ -119,7 +123,7 @@ def _npy(path: Path, part: str, check: CheckShape) -> np.ndarray:
 
 
 def _image(path: Path, part: str, check: CheckShape) -> np.ndarray:
-    return read_image(path, check)
+    return read_image(path, check, as_grey=part.lower() in ("grey", "gray"))
 
 
 def _table(path: Path, part: str, check: CheckShape) -> np.ndarray:
@@ -174,6 +178,8 @@ _READERS = {
     ".npy": _npy,
     ".npz": _npz,
     ".png": _image,
+    ".jpg": _image,
+    ".jpeg": _image,
     ".tif": _image,
     ".tiff": _image,
     ".h5": _hdf5,
@@ -200,5 +206,6 @@ Extent: Any = either(
 )
 FirstRow = Annotated[Literal["bottom", "top"], Lower]
 MapFile: Any = data_file(read_map)
+TargetFile: Any = data_file(_read_target)
 FieldFile: Any = data_file(_read_field)
 ComplexMapFile: Any = data_file(lambda path, part: read_map(path, part, complex_ok=True))

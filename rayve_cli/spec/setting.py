@@ -22,6 +22,7 @@ from rayve_cli.spec.units import (
     Number,
     Positive,
     Size,
+    Twice,
     Wavelength,
     Whole,
     between,
@@ -183,16 +184,17 @@ class Source(Model):
         ]
 
 
+class Fiber(Model):
+    """A single-mode fibre, along the sensor's normal through the centre of each window."""
+
+    mode_diameter: Size
+    """Of its Gaussian mode, at 1/e² of the intensity."""
+
+
 class Sensor(Model):
     """Where the fields are wanted."""
 
-    pixels: (
-        Annotated[
-            tuple[PixelCount, PixelCount],
-            BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value]),
-        ]
-        | None
-    ) = None
+    pixels: Annotated[tuple[PixelCount, PixelCount], Twice] | None = None
     """[width, height]. Default: 64 a side, or as many as the PSF needs."""
     pitch: Size | None = None
     """Default: chosen so that the window holds and resolves the PSF."""
@@ -223,6 +225,8 @@ class Sensor(Model):
     """An ideal polariser on the sensor."""
     stokes: bool = False
     """Add Stokes images to the result."""
+    fiber: Fiber | None = None
+    """Adds the metric `coupling`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -256,7 +260,8 @@ class Sensor(Model):
 
     @model_validator(mode="after")
     def _has_no_place_if_afocal(self) -> "Sensor":
-        for key in ("point", "forward", "up", "roc", "k", "ai", "focus", "defocus", "planes") if self.afocal else ():
+        placing = "point", "forward", "up", "roc", "k", "ai", "focus", "defocus", "planes", "fiber"
+        for key in placing if self.afocal else ():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise Fault("does not go with `afocal`", key)
         if self.afocal and self.center == "ftan":

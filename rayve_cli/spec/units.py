@@ -137,3 +137,6 @@ Complex = Annotated[
 Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Text = Annotated[str, _reads(lambda value: "" if value is None else str(value))]
+
+
+Twice = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value])  # one for x and y

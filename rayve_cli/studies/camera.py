@@ -7,6 +7,7 @@ import numpy as np
 from rayve_cli import limits
 from rayve_cli.engine.api import Setup, Window
 from rayve_cli.results.metrics import NEARLY_FINE
+from rayve_cli.studies.fiber import FiberMode
 from rayve_cli.studies.sensor_units import SensorUnits
 
 FINE_SIDE = 640  # a coarse sensor is computed on a finer grid for its metrics, up to this many points a side
@@ -22,6 +23,7 @@ class Camera:
     weights: np.ndarray  # of the nodes along one side of a pixel
     chirp: float  # the second difference of the first PSF's delay from point to point of the grid
     units: SensorUnits
+    fiber: FiberMode | None
 
     @staticmethod
     def of(setup: Setup, fine: bool = True) -> "Camera":
@@ -35,11 +37,12 @@ class Camera:
             weights=weights,
             chirp=setup.mains[0].curvature * grid.x.pitch**2,
             units=SensorUnits.of(setup.prescription),
+            fiber=FiberMode.of(setup),
         )
 
     @property
     def windows(self) -> list[Window]:
-        return [self.grid, self.nodes] if self.nodes else [self.grid]
+        return list(filter(None, [self.grid, self.nodes, self.fiber.window if self.fiber else None]))
 
     @property
     def centers(self) -> slice:

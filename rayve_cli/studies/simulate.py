@@ -111,6 +111,9 @@ def _fill_in(result: Result, setup: Setup, camera: Camera, number: int, solved: 
     }
     if camera.nodes:
         figures["window_fraction"] = result.psf[where].sum(dtype=float) * camera.pixels.x.pitch**2 / budget.on_sensor
+    if camera.fiber:
+        on_fiber = analyzed(solved.fields_on(camera.fiber.window), sensor.analyzer)
+        figures["coupling"] = camera.fiber.power(on_fiber, int(where[1])) / (budget.leaving or np.nan)
     if units.focal_length:
         figures = {name: units.metric(name, value) for name, value in figures.items()}
         for image in (result.psf, result.stokes):

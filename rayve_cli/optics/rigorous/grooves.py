@@ -10,6 +10,7 @@ from rayve_cli.optics.orders import Profile, delay_scale
 from rayve_cli.spec.patterns.base import Carrier
 
 SLICES_PER_WAVE, MOST_SLICES = 32, 128
+INDEX_STEP = 0.07  # the number of orders changes only so often, since each change is a small jump in a loss
 ECHOES = 12  # round trips within a ridge that is not of its substrate's material
 
 
@@ -50,7 +51,7 @@ class Grooves:
             fill=fill,
             faces_light=etching.faces_light,
             slices=int(np.clip(round(SLICES_PER_WAVE * waves), SLICES_PER_WAVE, MOST_SLICES)),
-            widest=max(substrate, ridge),
+            widest=float(np.ceil(max(substrate, ridge) / INDEX_STEP) * INDEX_STEP),
         )
 
     @property

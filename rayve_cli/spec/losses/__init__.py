@@ -17,6 +17,8 @@ LOSSES = listed(
     "shares:LightInWindow",
     "shares:Mtf",
     "match:Match",
+    "spot_array:SpotArray",
+    "coupling:Coupling",
     "focal_length:FocalLength",
     "python:Python",
 )

@@ -61,6 +61,10 @@ class PsfLoss(DiffractionLoss):
     def of_each(self, seen: Observed, setting: Setting) -> Figures:
         """The value for each PSF."""
 
+    def figures(self, setting: Setting) -> dict[str, Term]:
+        """Further ones to report, each for every PSF."""
+        return {}
+
     def prepare(self, setting: Setting) -> Term:
         fields, wavelengths = (
             self.angles or range(setting.field_count),

@@ -40,6 +40,10 @@ class Observed(Protocol):
     @property
     def throughput(self) -> Figures: ...
 
+    @property
+    def coupling(self) -> Figures:
+        """The share of the leaving power that the sensor's fibre takes in."""
+
     def power_along(self, axis: int) -> Pictures:
         """The part of |E|² at the pixels' centres that one of the sensor's axes has."""
 
@@ -75,6 +79,7 @@ class Setting:
     field_count: int
     wavelengths: np.ndarray  # µm
     spectrum: np.ndarray  # their weights
+    has_fiber: bool
     start: Observed  # of the starting lens
     folder: Path  # of the job file
     maths: Maths  # for tensors

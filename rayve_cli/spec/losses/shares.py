@@ -16,6 +16,12 @@ def _share(seen: Observed, setting: Setting, weights: np.ndarray | None = None) 
     return seen.total(weighted) * setting.fine.pitch**2 / seen.whole
 
 
+def share_within(seen: Observed, setting: Setting, radius: float, x: float = 0.0, y: float = 0.0) -> Figures:
+    grid = setting.fine
+    inside = (radius - np.hypot(grid.x - x, grid.y[:, None] - y)) / grid.pitch + 0.5
+    return _share(seen, setting, np.clip(inside, 0, 1))
+
+
 class EncircledEnergy(PsfLoss):
     """1 − the share of the PSF within `radius` of the window's centre."""
 
@@ -25,9 +31,7 @@ class EncircledEnergy(PsfLoss):
     needs_fine_grid: ClassVar[bool] = True
 
     def of_each(self, seen: Observed, setting: Setting) -> Figures:
-        grid = setting.fine
-        inside = (self.radius - np.hypot(grid.x, grid.y[:, None])) / grid.pitch + 0.5
-        return 1 - _share(seen, setting, np.clip(inside, 0, 1))
+        return 1 - share_within(seen, setting, self.radius)
 
 
 class LightInWindow(PsfLoss):

@@ -5,26 +5,25 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from numpy.polynomial import hermite
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from rayve_cli.spec.model import Fault
 from rayve_cli.spec.patterns.base import Detail
 from rayve_cli.spec.sources.base import Beam, IncidentRays
-from rayve_cli.spec.units import Angle, Length, Lower, Size, Whole, between
+from rayve_cli.spec.units import Angle, Length, Lower, Size, Twice, Whole, between
 
 HIGHEST_ORDER = 30
 TAIL = 0.8  # a mode of order N is faint, e^−L, from √(L + N + TAIL·√(NL)) waists outwards
 
-_Twice = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value])
 Order = Annotated[Whole, between(0, HIGHEST_ORDER)]
 
 
 class Mode(Beam):
     """It runs along each field's direction, through the first vertex."""
 
-    waist: Annotated[tuple[Size, Size], _Twice]
+    waist: Annotated[tuple[Size, Size], Twice]
     """The Gaussian's 1/e² radius of intensity; or [along x, along y]."""
-    at: Annotated[tuple[Length, Length], _Twice] = (0.0, 0.0)
+    at: Annotated[tuple[Length, Length], Twice] = (0.0, 0.0)
     """Where the waist would lie without the lens, from the first vertex; or [for x, for y]."""
     angle: Angle = 0.0
     """Of the beam's own x, towards y."""

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from rayve_cli.files import replacing
+from rayve_cli.studies.masks.doe import Doe
 
 MICRON, GRID = 1e3, 1e-3  # a layout is in µm, with its corners on whole nm
 MOST_LEVELS = 256
@@ -31,6 +32,15 @@ class MaskSet:
 def bits_of(levels: int) -> list[int]:
     """How many steps each mask etches."""
     return [2**power for power in reversed(range((levels - 1).bit_length()))]
+
+
+def etched_steps(doe: Doe, levels: int | None) -> tuple[float, np.ndarray]:
+    """Of a screen with `levels`: the depth of a step, and how many steps deep each level lies."""
+    if not levels or levels > MOST_LEVELS:
+        ways = f"Give a blazed profile up to {MOST_LEVELS} `levels`, or write its heights with -o NAME.tif"
+        raise doe.lens.error(doe.place, f"masks need a stepped DOE. {ways}")
+    step = doe.height_per_unit * 2 * np.pi / levels
+    return abs(step), np.arange(levels)[::-1] if step > 0 else np.arange(levels)
 
 
 def polygons_of(region: shapely.Geometry) -> list[gdstk.Polygon]:

@@ -11,7 +11,7 @@ import shapely
 from rayve_cli.progress import Progress
 from rayve_cli.spec.patterns.base import Carrier
 from rayve_cli.studies.masks.doe import Doe, in_levels
-from rayve_cli.studies.masks.layers import GRID, MICRON, MOST_LEVELS, MaskSet, bits_of, polygons_of
+from rayve_cli.studies.masks.layers import GRID, MICRON, MaskSet, bits_of, etched_steps, polygons_of
 
 EDGE_ERROR = 0.005  # of a step's own width
 TILE = 64  # cells a side; no polygon is larger
@@ -20,11 +20,8 @@ MOST_POINTS = 5e7  # of the grid, and of all the polygons
 
 
 def masks_of_carrier(doe: Doe, screen: Carrier, progress: Progress) -> MaskSet:
-    if not screen.levels or screen.levels > MOST_LEVELS:
-        ways = f"Give a blazed profile up to {MOST_LEVELS} `levels`, or write its heights with -o NAME.tif"
-        raise doe.lens.error(doe.place, f"masks need a stepped DOE. {ways}")
-    levels, step = screen.levels, doe.height_per_unit * 2 * np.pi / screen.levels
-    etched = np.arange(levels)[::-1] if step > 0 else np.arange(levels)  # by level
+    step, etched = etched_steps(doe, screen.levels)
+    levels = len(etched)
     region = doe.region.intersection(doe.extent)
     steepest, cell = _survey(doe, screen, region)
 
@@ -44,7 +41,7 @@ def masks_of_carrier(doe: Doe, screen: Carrier, progress: Progress) -> MaskSet:
             polygons += zones if region.covers(box) else gdstk.boolean(zones, polygons_of(part), "and", GRID)
     for polygons, bit in zip(layers, bits_of(levels)):
         polygons += polygons_of(doe.region.difference(doe.extent)) if etched[0] & bit else []
-    return MaskSet(levels=levels, step=abs(step), least_feature=2 * np.pi / (levels * steepest), layers=layers)
+    return MaskSet(levels=levels, step=step, least_feature=2 * np.pi / (levels * steepest), layers=layers)
 
 
 def _tile_edges(start: float, end: float, longest: float) -> list[float]:

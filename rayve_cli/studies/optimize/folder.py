@@ -14,7 +14,17 @@ from rayve_cli.spec.job import Job
 from rayve_cli.spec.lens import Lens, as_data, fingerprint, paths_in
 
 CHECKPOINT, CHECKPOINT_VERSION = "checkpoint.npz", 1
-_OUTPUTS = ("lens.yaml", "run.h5", "loss.png", "psfs.png", "spots.png", "layout.png", "does.png", "lens.surfaces.*")
+_OUTPUTS = (
+    "lens.yaml",
+    "run.h5",
+    "loss.png",
+    "psfs.png",
+    "spots.png",
+    "layout.png",
+    "does.png",
+    "lens.surfaces.*",
+    "masks.surface_*",
+)
 
 
 def open_folders(path: Path, job: Job, lens: Lens, resume: bool, overwrite: bool) -> list["RunFolder"]:

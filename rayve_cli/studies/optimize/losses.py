@@ -30,6 +30,7 @@ class Losses:
             field_count=start.readout.psfs[0],
             wavelengths=np.array(source.wavelengths),
             spectrum=np.array(source.weights or [1.0] * len(source.wavelengths)),
+            has_fiber=camera.fiber is not None,
             start=start.seen,
             folder=part.job.path.parent,
             maths=DEVICE,

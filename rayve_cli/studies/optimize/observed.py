@@ -19,12 +19,18 @@ def readout_of(setup: Setup, camera: Camera) -> Readout:
     if units.focal_length:
         k = np.tile(setup.lens.compiled.sensor_k, source.field_count)
         factor = units.field_factor(k, pixels.x.points, pixels.y.points)[:, 0, ..., 0]
+    mode_weights = None
+    if camera.fiber:
+        mode_weights = np.multiply.outer(
+            np.tile(np.sqrt(camera.fiber.admittances), source.field_count), camera.fiber.weights
+        )
     return Readout(
         psfs=(source.field_count, len(source.wavelengths)),
         states=len(setup.lens.compiled.jones),
         pixels=pixels,
         grid=camera.grid,
         node_weights=camera.weights if camera.nodes else None,
+        mode_weights=mode_weights,
         analyzer=None if analyzer is None else jones_states(analyzer)[0],
         scale=units.per_mm**-2,
         field_factor=factor,
@@ -44,6 +50,5 @@ def sense_afresh(setup: Setup, camera: Camera, progress: Progress = unseen) -> t
     """By refinement to the tolerance, as `simulate` does it."""
     solved = list(engine.solve(setup, camera.grid, progress))
     fields = [np.array([one.fields for one in solved])]
-    if camera.nodes:
-        fields.append(np.array([one.fields_on(camera.nodes) for one in solved]))
+    fields += [np.array([one.fields_on(window) for one in solved]) for window in camera.windows[1:]]
     return Sensed.of_host(readout_of(setup, camera), fields, [one.budget for one in solved]), solved

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class RunOutcome:
     constraints: list[Standing] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failure: str | None = None
+    masks: list[dict[str, Any]] = field(default_factory=list)  # the reports on them
 
 
 @dataclass
@@ -85,6 +87,10 @@ class _Descent:
 
 def run_job(job: Job, lens: Lens, folders: list[RunFolder], progress: Progress, plots: bool) -> list[RunOutcome]:
     """Up to the first stage that fails. A constraint that is not met is a failure of the last."""
+    if job.masks:
+        from rayve_cli.studies.optimize import fabrication
+
+        fabrication.check_masks(job, lens)
     lenses, outcomes = configured(job, lens), []
     for part, folder in zip(parts_of(job), folders):
         name = f"stage {part.number + 1}" * bool(job.stages)
@@ -97,7 +103,13 @@ def run_job(job: Job, lens: Lens, folders: list[RunFolder], progress: Progress, 
         else:
             outcome.warnings += [f"after {name}, {line}" for line in unmet]
         if outcome.failure:
-            break
+            return outcomes
+    if job.masks:
+        try:
+            outcome.masks = fabrication.write_masks(job, lenses[0], folder.path, partial(progress, stage="masks"))
+        except InputError as error:
+            outcome.failure = f"its masks cannot be written.\n{error}"
+        outcome.warnings += [line for one in outcome.masks for line in one["warnings"]]
     return outcomes
 
 

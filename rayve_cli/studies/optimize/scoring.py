@@ -16,7 +16,7 @@ from rayve_cli.spec.agenda import JobPart, Lenses, chosen
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.losses.base import PsfLoss, RayLoss
 from rayve_cli.spec.losses.match import AXES, Match
-from rayve_cli.spec.losses.observed import Term
+from rayve_cli.spec.losses.observed import Setting, Term
 from rayve_cli.spec.losses.rays import MeanSquare, SpotSize, WavefrontError
 from rayve_cli.spec.patterns.pixels import Pixels
 from rayve_cli.studies.camera import Camera
@@ -153,8 +153,8 @@ def _simulate(
     """One configuration, its share of each loss, and its figures."""
     lens, untrained = lenses[number], None
     camera, sensed, solved = _afresh(lens, progress)
-    terms = Losses(part, lenses, number, camera, start.sensed if start else sensed).terms(sensed)
-    figures = _psf_figures(part, camera, sensed, lens.source.spectrum)
+    losses = Losses(part, lenses, number, camera, start.sensed if start else sensed)
+    terms, figures = losses.terms(sensed), _psf_figures(part, losses.setting, sensed, lens.source.spectrum)
     if angles := part.job.report_angles:
         other = lens.changed({("source", "angles"): [list(pair) for pair in angles]})
         elsewhere, untrained, _ = _afresh(other, progress)
@@ -173,13 +173,17 @@ def _simulate(
     return Simulated(camera, sensed, untrained), terms, figures
 
 
-def _psf_figures(part: JobPart, camera: Camera, sensed: Sensed, spectrum: np.ndarray) -> dict[str, float]:
-    pitch = camera.grid.x.pitch * camera.units.per_mm
+def _psf_figures(part: JobPart, setting: Setting, sensed: Sensed, spectrum: np.ndarray) -> dict[str, float]:
+    pitch = setting.fine.pitch
     of_each: dict[str, Term] = {
         "strehl": lambda seen: seen.peak / seen.ideal_peak,
         "window_fraction": lambda seen: seen.total(seen.fine_psf) * pitch**2 / seen.whole,
         "throughput": lambda seen: seen.throughput,
     }
+    if setting.has_fiber:
+        of_each["coupling"] = lambda seen: seen.coupling
+    for loss in part.losses:
+        of_each |= loss.figures(setting) if isinstance(loss, PsfLoss) else {}
     figures = {name: np.mean(sensed.read(term).reshape(-1, len(spectrum)) @ spectrum) for name, term in of_each.items()}
     powers = (np.abs(sensed.on_host()[0].astype(complex)) ** 2).sum((0, 1, 2))
     for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rayve_cli.optics import structure
+from rayve_cli.optics.prescribing import prescribe
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.spec.document import Key
 from rayve_cli.spec.job import Variable, keys_of
@@ -156,7 +157,15 @@ class Space:
 
     def first_vector(self) -> np.ndarray:
         noise = np.random.default_rng(self.base.solver.seed).standard_normal(self.size)
-        return np.clip(noise * self.each(lambda slot: slot.entry.noise), *self.bounds())
+        return np.clip(noise * self.each(self._noise), *self.bounds())
+
+    def _noise(self, slot: Slot) -> np.ndarray | float:
+        """None beyond a map's opening, where no light would train it away."""
+        if not (slot.is_map and slot.entry.noise):
+            return slot.entry.noise
+        pixels, opening = value_at(self.base, slot.key), prescribe(self.base).built_openings[slot.pattern_key[0]]
+        y, x = ((np.arange(count) - (count - 1) / 2) * step for count, step in zip(pixels.samples, pixels.spacings))
+        return slot.entry.noise * opening.passes(*np.meshgrid(x, y))
 
     def roughness(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The maps' `smoothness` penalty, and its gradient."""

@@ -9,7 +9,7 @@ from scipy.special import j0, j1, jv
 from rayve_cli.errors import InputError
 from rayve_cli.results.result import Result
 from rayve_cli.spec.lens import as_data
-from rayve_cli.studies.suite import references
+from rayve_cli.studies.suite import lasers, rcwa, references
 from rayve_cli.studies.suite.bench import Bench
 from rayve_cli.studies.suite.families import FAMILIES
 
@@ -107,6 +107,14 @@ def kinoform(bench: Bench) -> None:
     settings = ("source.wavelengths=700 nm", "surfaces.0.phase.period=0.04")
     red = bench.peak("validation/blazed_grating", *settings)
     bench.close("at 700 nm, with a lens", red, FOCUS * (550 / 700) ** 2 * np.sinc(550 / 700 - 1) ** 2, 0.2)
+
+
+def rigorous(bench: Bench) -> None:
+    """The reference solves for one polarisation at a time, in other code."""
+    for name, is_te in (("TM", False), ("TE", True)):
+        result = bench.simulate("validation/etched_grating", f"source.polarization={'xy'[is_te]}")
+        orders, shares = rcwa.transmitted(lambda x: np.floor(4 * x) / 2, 5, (1.5, 1), np.sin(np.radians(20)), is_te, 3)
+        bench.close(f"efficiency, {name}", result.metrics["throughput"], shares[orders == 1], 0.05)
 
 
 def talbot(bench: Bench) -> None:
@@ -233,6 +241,10 @@ CASES: dict[str, Callable[[Bench], None]] = {
         density,
         pinhole,
         screens,
+        lasers.gaussian,
+        lasers.fiber,
+        lasers.radial,
+        rigorous,
         trains,
         doe_pairs,
         balls,

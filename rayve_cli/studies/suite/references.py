@@ -80,6 +80,13 @@ def hyperbolic_focus(
     return debye(x, y, wavelength, widest, weights)
 
 
+def radial_focus(x: np.ndarray, y: np.ndarray, radius: float, focal_length: float, wavelength: float) -> np.ndarray:
+    """|Ez| [y, x] of radially polarised light, behind a lens for which h = f·tanθ."""
+    (theta, step), k = gauss(80, 0, np.arctan(radius / focal_length)), 2 * np.pi / wavelength
+    v = k * np.hypot(x, y[:, None])[..., None] * np.sin(theta)
+    return np.asarray(np.abs(j0(v) @ (k * focal_length * np.cos(theta) ** -1.5 * np.sin(theta) ** 2 * step)))
+
+
 def rayleigh_sommerfeld(
     x: np.ndarray, y: np.ndarray, z: float, half: float, delay: Callable[[np.ndarray], np.ndarray], wavelength: float
 ) -> np.ndarray:

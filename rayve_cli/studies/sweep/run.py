@@ -35,7 +35,7 @@ def run_study(
     overwrite: bool,
     plots: bool,
 ) -> dict[str, Any]:
-    limits = summary.read_limits(study)
+    limits = summary.read_limits(study, bool(lens.sensor.fiber or any("fiber" in one.key for one in points.columns)))
     files = {"output": output, "csv": output.with_suffix(".csv"), "plot": output.with_suffix(".png") if plots else None}
     if output.suffix.lower() in (".csv", ".png"):
         raise InputError(f"{output}: -o names the HDF5 file; the CSV and the plot go beside it")

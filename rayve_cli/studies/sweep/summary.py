@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rayve_cli.files import replacing
-from rayve_cli.results.metrics import HIGHER_IS_BETTER, UNITS
+from rayve_cli.results.metrics import HIGHER_IS_BETTER, UNITS, metric_names
 from rayve_cli.spec import units
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.model import suggest
@@ -26,12 +26,14 @@ _PERCENTILES = {"min": 0, "5%": 5, "50%": 50, "95%": 95, "max": 100}
 Limit = tuple[str, Callable[[Any, Any], Any], float]
 
 
-def read_limits(study: Study) -> list[Limit]:
+def read_limits(study: Study, has_fiber: bool) -> list[Limit]:
     """Also checks the name of the metric to show."""
 
     def known(name: str, *key: Any) -> str:
         if name not in UNITS:
             raise study.error(key, f'there is no metric "{name:.40}". {suggest(name, UNITS)}')
+        if name not in metric_names(has_fiber):
+            raise study.error(key, f"{name} needs a fibre: give the lens `sensor.fiber: {{mode_diameter: …}}`")
         return name
 
     known(study.metric, "metric")
@@ -45,6 +47,10 @@ def read_limits(study: Study) -> list[Limit]:
             raise study.error(("limits", number), str(error)) from None
         found.append((known(match[1].lower(), "limits", number), _COMPARISONS[match[2]], value))
     return found
+
+
+def _stored_metrics(store: Store) -> list[str]:
+    return metric_names("metrics/coupling" in store.places)
 
 
 def worst(store: Store, metric: str) -> np.ndarray:
@@ -64,7 +70,7 @@ def _is_flat(values: np.ndarray, store: Store, metric: str) -> bool:
 
 def summarize(study: Study, lens: Lens, points: Points, store: Store, limits: list[Limit]) -> dict[str, Any]:
     percentiles = {}
-    for name in UNITS:
+    for name in _stored_metrics(store):
         values = worst(store, name)
         values = values[np.isfinite(values)]
         percentiles[name] = {
@@ -102,17 +108,18 @@ def as_text(value: str) -> str:
 
 def write_csv(path: Path, points: Points, store: Store) -> None:
     """Scripts count columns, so new ones go at the end."""
-    first_metrics = [name for name in UNITS if name != "model_error"]
+    stored = _stored_metrics(store)
+    first_metrics, last_metrics = stored[: stored.index("model_error")], stored[stored.index("model_error") + 1 :]
     varied = [as_text(column.name) for column in points.columns]
     header = ["point", *varied, "angle", "polar", "azimuth", "wavelength", *first_metrics, "reason"]
-    names = ["polar", "azimuth", "source_wavelength", "reason", "error_cause", *(f"metrics/{name}" for name in UNITS)]
+    names = ["polar", "azimuth", "source_wavelength", "reason", "error_cause", *(f"metrics/{name}" for name in stored)]
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream)
-        table.writerow([*header, "model_error", "error_cause"])
+        table.writerow([*header, "model_error", "error_cause", *last_metrics])
         for first in range(0, points.count, POINTS_AT_ONCE):
             some = zip(*(store.read(name, first, POINTS_AT_ONCE) for name in names))
             for number, (polar, azimuth, microns, reason, causes, *arrays) in enumerate(some, first):
-                place, metrics = np.unravel_index(number, points.shape), dict(zip(UNITS, arrays))
+                place, metrics = np.unravel_index(number, points.shape), dict(zip(stored, arrays))
                 swept = [column.shown[place[column.axis]].item() for column in points.columns]
                 swept = [as_text(value) if isinstance(value, str) else value for value in swept]
                 for psf in np.ndindex(causes.shape):
@@ -124,4 +131,5 @@ def write_csv(path: Path, points: Points, store: Store) -> None:
                         *(metrics[name][psf] for name in first_metrics),
                     )
                     row = [number, *swept, angle, *(f"{value:.9g}" for value in values), as_text(reason.decode())]
-                    table.writerow([*row, f"{metrics['model_error'][psf]:.9g}", causes[psf].decode()])
+                    row += [f"{metrics['model_error'][psf]:.9g}", causes[psf].decode()]
+                    table.writerow([*row, *(f"{metrics[name][psf]:.9g}" for name in last_metrics)])

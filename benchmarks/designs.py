@@ -66,6 +66,16 @@ def depth_of_focus() -> None:
         row(f"  MTF at 100 cycles/mm, as a mean over the planes, {stage}", 1 - loss)
 
 
+def splitter() -> None:
+    figures = _optimize("splitter", None)
+    row("  light in the spots", 100 * figures["light in the spots"][1], "%", least=75)
+    row("  farthest spot from their mean", 100 * figures["farthest spot from their mean"][1], "%", most=5)
+
+
+def flat_top() -> None:
+    row("  mismatch with the disc", _optimize("flat_top", None)["loss"][1])
+
+
 def codesign() -> None:
     for name, scores in json.loads(python(ROOT / "jobs" / "codesign.py", "--json").output).items():
         row(
@@ -75,4 +85,15 @@ def codesign() -> None:
         )
 
 
-ALL = [asphere, multi_doe_paper, multi_doe, vector_field, cascade, achromat, depth_of_focus, codesign]
+ALL = [
+    asphere,
+    multi_doe_paper,
+    multi_doe,
+    vector_field,
+    cascade,
+    achromat,
+    depth_of_focus,
+    splitter,
+    flat_top,
+    codesign,
+]

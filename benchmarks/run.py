@@ -12,6 +12,7 @@ import against_peers
 import cliffs
 import designs
 import gpu_work
+import grooves
 import high_aperture_peer
 import large_masks
 import public_files
@@ -23,7 +24,7 @@ import written_files
 from measure import missed
 
 GROUPS = {
-    "speed": speed.ALL + large_masks.ALL,
+    "speed": speed.ALL + large_masks.ALL + grooves.ALL,
     "peers": against_peers.ALL + high_aperture_peer.ALL + written_files.ALL,
     "real": real_lenses.ALL + cliffs.ALL,
     "rays": ray_design.ALL,

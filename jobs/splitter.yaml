@@ -6,12 +6,8 @@ stages:
     variables: [{path: surfaces.1.phase, noise: 0.05}]
     losses: [{type: spot_array, count: 5, spacing: 130 um, radius: 60 um, evenness: 0.5}]
     optimizer: {type: lbfgs, steps: 100, rate: 0.05}
-  - info: more even
-    variables: [surfaces.1.phase]
-    losses: [{type: spot_array, count: 5, spacing: 130 um, radius: 60 um, evenness: 20}]
-    optimizer: {type: lbfgs, steps: 40, rate: 0.01}
   - info: 8 levels
     variables: [{path: surfaces.1.phase, levels: 8}]
     losses: [{type: spot_array, count: 5, spacing: 130 um, radius: 60 um, evenness: 100}]
-    optimizer: {type: adam, steps: 80, rate: 0.001, schedule: {every: 30, factor: 0.5}}
+    optimizer: {type: adam, steps: 120, rate: 0.0015, schedule: {every: 40, factor: 0.5}}
 masks: true

@@ -38,6 +38,10 @@ LENSES = {
     "a fold, metals and a spider": ["newtonian", "sensor.pixels=12"],
     "films in ghosts": ["validation/plate", "coating=quarter_wave"],
     "an apodised afocal beam": ["singlet", "surfaces.1.roc=0", "source.apodization=1", "sensor={afocal: true}"],
+    "a laser": ["validation/laser", "sensor.pixels=9"],
+    "radial light": ["validation/radial", "sensor.pixels=9"],
+    "a vortex": ["singlet", "surfaces.2.phase={model: vortex, charge: 2}", "sensor.pixels=9"],
+    "real grooves": ["kinoform", "surfaces.1.phase.levels=4", "surfaces.1.phase.orders=[1]", "source.angles=[[2,30]]"],
     "ghosts": ["validation/plate"],
     "random bounces": ["singlet", "solver={density: 0.05, bounces: 4}", "sensor.pixels=12"],
     "the paper's mode": ["singlet", "solver={density: 0.7, currents: all}", "sensor.pixels=12"],
@@ -71,6 +75,18 @@ def test_wave_gives_the_field_of_llvm(emulator):
     screen = f"surfaces.0.phase={{model: pixels, size: 1.2, file: '{Path('map.npy').resolve()}'}}"
     assert_same_field(emulator, lens_file("cascade"), screen, "sensor.pixels=16", "source.wavelengths=0.5")
     assert "wave" in str(read("gpu.h5", "propagation"))
+
+
+@pytest.mark.parametrize("propagation", ["rays", "wave"])
+def test_filters_give_the_field_of_llvm(emulator, propagation):
+    x = np.linspace(-1, 1, 12)
+    np.save(path := Path("map.npy").resolve(), 0.6 + 0.3 * np.sin(2 * x + x[:, None]))
+    amplitude, degrees = ({"model": "pixels", "file": str(path), "size": 1.3, "scale": one} for one in (1, 90))
+    filters = {"amplitude": amplitude, "polarizer": degrees, "retarder": {"retardance": degrees, "angle": degrees}}
+    settings = (f"surfaces.0.{key}={json.dumps(value)}" for key, value in filters.items())
+    assert_same_field(
+        emulator, lens_file("singlet"), *settings, f"surfaces.0.propagation={propagation}", "sensor.pixels=9"
+    )
 
 
 def test_far_legs_give_the_field_of_llvm(emulator):
@@ -115,6 +131,7 @@ OWN_LOSS = """import drjit as dr
 def left_share(seen):
     return dr.rsqrt(dr.sum(seen.psf[:, :, :, :5], axis=None) / dr.sum(seen.psf, axis=None))
 """
+GROOVES = {"model": "grating", "period": 0.005, "levels": 2, "orders": [1], "wvln0": 0.7, "rigorous": True}
 JOBS = {
     "shapes, by the fast sum": (["surfaces.1.roc", "surfaces.2.d_next"], {"solver.sum": "fast"}, "strehl"),
     "a relief, by the direct sum": (
@@ -128,6 +145,9 @@ JOBS = {
         "light",
     ),
     "random bounces": (["surfaces.1.roc"], {"solver": {"bounces": 4, "density": 0.03}}, "strehl"),
+    "a fibre": (["surfaces.1.roc"], {"sensor.fiber.mode_diameter": 0.008}, "coupling"),
+    "spots": (["surfaces.1.roc"], {}, {"type": "spot_array", "count": [3, 1], "spacing": 0.006, "radius": 0.003}),
+    "real grooves": (["surfaces.2.phase.wvln0", "surfaces.2.phase.period"], {"surfaces.2.phase": GROOVES}, "light"),
     "a user's loss": (["surfaces.1.roc"], {}, {"type": "python", "function": "own.py:left_share"}),
 }
 

@@ -23,3 +23,5 @@ SWEEP_POINTS = 1_000_000
 STEPS = 1_000_000  # of an optimiser
 STAGES = 32  # of a job
 DENSE_VARIABLES = 2000  # numbers, under damped least squares or constraints
+LEAST_SCENE_SIDE, SCENE_SIDE, SCENE_PIXELS = 8, 8192, 2**24
+CHANNELS = 64  # of a scene

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from rayve_cli.commands import analyze, convert, examples, info, masks, optimize, simulate, sweep, validate
+from rayve_cli.commands import analyze, convert, examples, image, info, masks, optimize, simulate, sweep, validate
 from rayve_cli.errors import InputError, RunError
 
 COLLECT_EVERY = 10_000  # new objects; at Python's 700, collections take a twentieth of a short run
@@ -23,6 +23,7 @@ app = typer.Typer(
 for command in (
     simulate.simulate,
     analyze.analyze,
+    image.image,
     validate.validate,
     optimize.optimize,
     sweep.sweep,

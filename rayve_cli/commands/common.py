@@ -53,6 +53,17 @@ def output_files(output: Path, no_plot: bool, lens_path: Path, lens: "Lens") -> 
     return {"output": output, "plot": plot}
 
 
+def length_option(name: str, text: str | None) -> float | None:
+    from rayve_cli.spec.units import length
+
+    try:
+        if (found := None if text is None else length(text)) is not None and not found > 0:
+            raise ValueError("must be above 0")
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    return found
+
+
 def _plain(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):

@@ -36,23 +36,16 @@ def masks(
     check_writable(output, path, *lens.data_paths)
     doe = Doe.of(lens, surface)
     with progress_bar("drawing masks" if is_layout else "sampling heights") as progress:
-        report = as_masks(doe, output, progress) if is_layout else as_heights(doe, output, _length(pitch))
+        report = (
+            as_masks(doe, output, progress)
+            if is_layout
+            else as_heights(doe, output, common.length_option("--pitch", pitch))
+        )
     if as_json:
         common.print_json({"lens": path, **report})
     else:
         print_report(report)
     common.remark("warning", report["warnings"])
-
-
-def _length(text: str | None) -> float | None:
-    from rayve_cli.spec.units import length
-
-    try:
-        if (found := None if text is None else length(text)) is not None and not found > 0:
-            raise ValueError("must be above 0")
-    except ValueError as error:
-        raise InputError(f"--pitch: {error}") from None
-    return found
 
 
 def print_report(report: dict[str, Any]) -> None:

@@ -3,9 +3,11 @@
 Importing this settles the back end, so choose a device first, with `engine.device.backend`.
 """
 
+from rayve_cli.engine.beams.framing import needs
+from rayve_cli.engine.beams.psf_beams import stray_beams
 from rayve_cli.engine.beams.survey import SurveyedBeam
 from rayve_cli.engine.beams.window import Axis, Window
-from rayve_cli.engine.budget import PowerBudget
+from rayve_cli.engine.budget import PowerBudget, surveyed_budget
 from rayve_cli.engine.device.arrays import DEVICE
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.differentiable import DifferentiableLens, ForwardPass
@@ -38,9 +40,12 @@ __all__ = [
     "Sensed",
     "engine_call",
     "lit_beams",
+    "needs",
     "pistons",
     "prepare",
     "solve",
+    "stray_beams",
+    "surveyed_budget",
     "through_focus",
     "trace_fans",
 ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rayve_cli.engine.beams.psf_beams import PsfBeams
 from rayve_cli.engine.kernels.shoot import BUDGET
 from rayve_cli.engine.lens.placed import PlacedLens
 from rayve_cli.engine.sampling import Sampling
@@ -64,6 +65,14 @@ def power_budget(lens: PlacedLens, sampling: Sampling, rows: np.ndarray) -> Powe
         on_sensor=float(total["on_sensor"]),
         ideal_peak=float(in_phase / (lens.compiled.efficiency(sampling.psf.main.key) or np.nan)),
     )
+
+
+def surveyed_budget(psf: PsfBeams) -> PowerBudget:
+    """From its surveys alone, without a peak."""
+    main = BUDGET.read(psf.main.budget)
+    leaving = float(sum(beam.budget[BUDGET["leaving"]] for beam in psf.beams) + psf.other_power)
+    on_sensor = float(leaving * main["on_sensor"] / main["leaving"])
+    return PowerBudget(entering=float(main["entering"]), leaving=leaving, on_sensor=on_sensor, ideal_peak=np.nan)
 
 
 def power_budget_back(

@@ -17,6 +17,7 @@ class Work(Enum):
 
     RESULT = "a simulation's result"
     ANALYSIS = "an analysis by rays"
+    IMAGE = "a scene's image"
     SWEEP = "a sweep"
     LENS = "a lens as rayve wrote it"
 
@@ -64,7 +65,8 @@ def _hdf5(path: Path) -> Work | None:
     with path.open("rb") as stream, h5py.File(stream) as file:
         if "rayve_version" not in file.attrs or "job" in file.attrs:
             return None
-        return Work.SWEEP if "sweep" in file.attrs else Work.ANALYSIS if "analysis" in file.attrs else Work.RESULT
+        marks = {"sweep": Work.SWEEP, "analysis": Work.ANALYSIS, "image": Work.IMAGE}
+        return next((work for mark, work in marks.items() if mark in file.attrs), Work.RESULT)
 
 
 def _is_sweep_table(path: Path) -> bool:

@@ -30,6 +30,19 @@ def read_picture(path: Path, check_shape: CheckShape) -> np.ndarray:
     return values[..., :-1] * values[..., -1:] if values.shape[2] in (2, 4) else values
 
 
+def read_counts(path: Path) -> np.ndarray:
+    """A grey picture's numbers as they are stored, turned as a viewer would show it."""
+    import tifffile
+    from PIL import Image
+
+    try:
+        values = tifffile.imread(path)
+    except (ValueError, ImportError, NotImplementedError):  # no TIFF, or one that only Pillow can decode
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG", "TIFF"]) as image:
+            values = np.asarray(image.convert("RGB") if image.mode == "P" else image)
+    return _turned(values, _orientation(path))
+
+
 def _stored(path: Path, check_shape: CheckShape, turns: bool) -> np.ndarray:
     """A JPEG is always turned, since cameras store it as their sensor lies."""
     with path.open("rb") as file:

@@ -33,7 +33,7 @@ MOST_LEFT_OUT = 10  # tolerances, for a route beyond the limit on rays; a bright
 FAINT_SHARE = 1 / 4  # of the listed routes: those that are not listed are taken to land as these faintest do
 # Orders fall as 1/m and spread as much again, so all beyond the last add up to three times the last quarter's.
 BEYOND_LAST_QUARTER = 3
-FEWEST_JUDGED = 16
+FEWEST_JUDGED, STRAYS = 16, 24
 # Real grooves have many faint orders. Those may add this share to the grooves' own error, up to MOST_LEFT_OUT.
 FAINT_BESIDE_GROOVES = 1 / 2
 LIKE_RINGS = 0.1  # an `Incidence.alignment`
@@ -86,6 +86,12 @@ def thrift_for(lens: PlacedLens, psfs: Sequence[PsfBeams], share: float) -> Thri
         for beam in compress(psf.beams[1:], ~_faintest(errors, share * lens.spec.solver.tolerance - psf.neglected)):
             needed = max(needed, int((routes.index(beam.key.route) + 1) / (1 - FAINT_SHARE)) + 1)
     return THOROUGH if _all_are_named(lens.spec) else Thrift(share, needed)
+
+
+def stray_beams(lens: PlacedLens, main: SurveyedBeam) -> list[SurveyedBeam]:
+    """The strongest other orders and ghosts of a PSF, wherever they land."""
+    routes = lens.compiled.routes[main.key.wavelength].strongest(STRAYS).others
+    return _lit_beams(lens, [replace(main.key, route=route) for route in routes], _rough_outlines)
 
 
 def _rough_outlines(lens: PlacedLens, keys: Sequence[BeamKey]) -> list[Outline | None]:

@@ -74,9 +74,9 @@ class SurveyedBeam:
         currents = self.exit_currents
         return float(self.sensor_k * currents.nearness.sum() / max(currents.live.sum(), 1))
 
-    def dense_spot(self) -> tuple[np.ndarray, np.ndarray]:
-        """`landing` and `power`, interpolated to DENSER times the spokes and the rings."""
-        along, around, weights = _denser()
+    def dense_spot(self, denser: int = DENSER) -> tuple[np.ndarray, np.ndarray]:
+        """`landing` and `power`, interpolated to `denser` times the spokes and the rings."""
+        along, around, weights = _denser(denser)
         per_weight = self.power.reshape(SPOKES, -1)[:, :-1] / _WEIGHTS
         landing, power = (
             around @ part @ along.T for part in (self.landing.reshape(2, SPOKES, -1)[..., :-1], per_weight)
@@ -112,11 +112,11 @@ class SurveyedBeam:
 
 
 @cache
-def _denser() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _denser(denser: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Interpolation along a spoke, by a polynomial; round a ring, linearly; and the new rings' weights."""
-    nodes, weights = gauss_legendre(DENSER * len(_NODES))
+    nodes, weights = gauss_legendre(denser * len(_NODES))
     along = np.vander(2 * nodes - 1, len(_NODES)) @ np.linalg.inv(np.vander(2 * _NODES - 1))
-    apart = (np.arange(DENSER * SPOKES)[:, None] / DENSER - np.arange(SPOKES) + SPOKES / 2) % SPOKES - SPOKES / 2
+    apart = (np.arange(denser * SPOKES)[:, None] / denser - np.arange(SPOKES) + SPOKES / 2) % SPOKES - SPOKES / 2
     return along, np.maximum(1 - np.abs(apart), 0), weights
 
 

@@ -209,3 +209,9 @@ def test_filters_and_a_field_survive_writing(load, tmp_path):
     (tmp_path / "copy").mkdir()
     write_lens(lens, tmp_path / "copy" / "lens.yaml")
     assert rayve_cli.load_lens(tmp_path / "copy" / "lens.yaml") == lens
+
+
+def test_mask_that_would_amplify_is_refused(load):
+    np.save("bytes.npy", np.full((4, 4), 255, "u1"))
+    with pytest.raises(ValueError, match="amplitude.*reaches 255.*`scale`"):
+        load({"surfaces": [plane(1, r=1, amplitude={"model": "pixels", "file": "bytes.npy", "size": 2})]})

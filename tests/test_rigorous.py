@@ -289,3 +289,10 @@ def test_solutions_are_kept_on_disk_and_damaged_ones_solved_again(load, monkeypa
     np.savez(scaled, **arrays)
     forget()
     assert throughput(lens) == pytest.approx(first, rel=1e-6)
+
+
+def test_far_orders_of_a_stepped_lens_are_judged_where_they_land(load):
+    data = kinoform(levels=8, coefficients=[-np.pi / (WAVE * 20)])
+    data["surfaces"][1] |= {"r": 1.0, "d_next": 20}
+    result = rayve_cli.simulate(load(data | {"sensor": {"pixels": 17, "pitch": 0.002}}))
+    assert result.stated_error < 0.015

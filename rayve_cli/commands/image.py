@@ -122,6 +122,7 @@ def _print(result: "ImageResult", files: list[Path]) -> None:
         "PSFs": f"{figures['psfs']}" + f", at {len(result.distances)} distances" * (len(result.distances) > 1),
         "illumination": f"{light[len(light) // 2, len(light) // 2]:.3f} on the axis, {light.min():.3f} at least",
         "veil": f"up to {figures['veil']:.1%} of a point's light",
+        "aliasing": f"a true point between two pixels differs by up to {figures['aliasing']:.0%} from a scene's pixel",
         "stated error": f"{figures['stated_error']:.1%} of a PSF, at worst (largest cause: {result.error_cause})",
     }
     common.print_facts(facts)

@@ -71,7 +71,7 @@ class Seen:
 
     def __init__(self, readout: Readout, fields: Sequence[Single], figures: Sequence[Real]) -> None:
         self._readout, self._fields, self._count = readout, fields, int(np.prod(readout.psfs))
-        ideal_peak, self.whole, self.throughput, self._leaving = map(tensors.figures, figures)
+        ideal_peak, self.whole, self.throughput, self.leaving = map(tensors.figures, figures)
         self.ideal_peak = ideal_peak * readout.scale
 
     def _vector(self, window: int, shape: tuple[int, int], psf: Index, state: Any, y: Index, x: Index) -> Phasor:
@@ -152,7 +152,7 @@ class Seen:
         vectors = (self._analyzed(self._vector(-1, (rows, columns), psf, state, y, x)) for state in range(states))
         parts = (part for one in vectors for part in (one.re.x, one.im.x, one.re.y, one.im.y))
         power = sum(dr.block_sum(Real(part) * weight, rows * columns) ** 2 for part in parts) / states
-        return tensors.figures(power) / self._leaving
+        return tensors.figures(power) / self.leaving
 
     @cached_property
     def peak(self) -> Tensor:

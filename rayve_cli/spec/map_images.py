@@ -18,16 +18,16 @@ def read_image(path: Path, check_shape: CheckShape, as_grey: bool = False) -> np
     """With `as_grey`, colours count by their brightness, and the picture is turned as a viewer would show it."""
     if not as_grey:
         return _grey(_stored(path, check_shape, turns=False))
-    colors = read_picture(path, check_shape)
+    colors = np.multiply(*read_picture(path, check_shape))
     return np.asarray(colors @ LUMINANCE if (colors != colors[..., :1]).any() else colors[..., 0])
 
 
-def read_picture(path: Path, check_shape: CheckShape) -> np.ndarray:
-    """[y, x, 1 or 3], as a viewer would show it on black."""
+def read_picture(path: Path, check_shape: CheckShape) -> tuple[np.ndarray, np.ndarray | float]:
+    """Its colours [y, x, 1 or 3] and its opacity, turned as a viewer would show it."""
     values = np.atleast_3d(_stored(path, check_shape, turns=True))
     if values.shape[2] > 4:
         raise ValueError(f"a picture is grey or RGB, but this has {values.shape[2]} channels")
-    return values[..., :-1] * values[..., -1:] if values.shape[2] in (2, 4) else values
+    return (values[..., :-1], values[..., -1:]) if values.shape[2] in (2, 4) else (values, 1.0)
 
 
 def read_counts(path: Path) -> np.ndarray:

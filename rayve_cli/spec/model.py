@@ -24,6 +24,10 @@ from rayve_cli.spec.document import Key, Origin
 
 _TAG = "~"  # marks the names of union members in an error's location, so that they can be left out
 _UNKNOWN = "unknown key"
+_ELSEWHERE = {  # keys that are easily put in the wrong place
+    "rigorous": "It goes within a surface's `phase`.",
+    "order": "A `hermite` or a `laguerre` beam has an `order`, and a `phase` has `orders`.",
+}
 
 
 class Fault(ValueError):
@@ -52,7 +56,7 @@ class Model(BaseModel):
     def _note_valid_names(cls, data: Any, info: ValidationInfo) -> Any:
         if isinstance(data, dict) and info.context is not None:
             for name in data.keys() - cls.model_fields.keys():
-                info.context["hints"][name] = suggest(name, cls.model_fields)
+                info.context["hints"][name] = _ELSEWHERE.get(name) or suggest(name, cls.model_fields)
         return data
 
 

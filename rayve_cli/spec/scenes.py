@@ -92,8 +92,9 @@ def read_scene(path: Path, is_stokes: bool = False) -> Scene:
 
 
 def _picture(path: Path) -> Scene:
-    values, is_linear = read_picture(path, check_size).astype(np.float32), _has_floats(path)
-    light = np.moveaxis(values if is_linear else from_srgb(values), 2, 0)[:, None]
+    (colors, opacity), is_linear = read_picture(path, check_size), _has_floats(path)
+    colors = colors.astype(np.float32)
+    light = np.moveaxis((colors if is_linear else from_srgb(colors)) * np.asarray(opacity, np.float32), 2, 0)[:, None]
     return Scene(np.ascontiguousarray(light), ["linear light, as the picture holds floating-point numbers"] * is_linear)
 
 

@@ -52,7 +52,8 @@ def _no_light(lens: PlacedLens, key: BeamKey) -> NoLight:
         cause = f"the chief ray is outside the opening of surface {int(chief.limiter[0])}"
     elif not chief.intact[0]:
         last = max(int(np.isfinite(chief.hits.path[0]).sum()) - 1, 0)
-        cause = f"the chief ray cannot get from surface {last} to the next (a miss, or total reflection)"
+        why = "a miss, total reflection, or an evanescent order"
+        cause = f"the chief ray cannot get from surface {last} to the next ({why})"
     else:
         cause = "an obscuration covers the beam, or the light leaves sideways"
     source = lens.spec.source

@@ -114,7 +114,8 @@ def _choose(lens: PlacedLens, main: SurveyedBeam, window: Window, thrift: Thrift
     if listed.others and _may_judge_neighbours(lens, main, window):
         near = _judged(lens, main, window, listed.near_main(NEIGHBOURS), thrift.share, is_final=True)
         inner = listed.near_main(NEIGHBOURS - 1).others
-        if near and all(beam.key.route in inner for beam in near.beams[1:]):
+        is_near_enough = near and near.faint_orders < (MOST_LEFT_OUT + 1) * lens.spec.solver.tolerance
+        if near and is_near_enough and all(beam.key.route in inner for beam in near.beams[1:]):
             return near
     count = thrift.judged
     while not (psf := _judged(lens, main, window, listed.strongest(count), thrift.share, count >= len(listed.others))):

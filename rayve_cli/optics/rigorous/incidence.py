@@ -136,7 +136,8 @@ def _of_light(prescription: Prescription, fields: FirstOrder, number: int) -> st
     microns = prescription.lens.source.wavelengths[0]
     each = [one for one in incidences(prescription, fields, number, microns) if one.weights.any()]
     if each and max(one.periods for one in each) < 1:
-        return "there is no period: the phase changes by less than 2π across the beam; leave `rigorous` out"
+        way_out = "mend the `period` (a bare one is in mm), or leave `rigorous` out"
+        return f"there is no period: the phase changes by less than 2π across the beam; {way_out}"
     critical = materials.index(prescription.media[number + 1], microns)
     if any((np.hypot(*one.conditions[one.weights > 0, 1:].T) >= critical).any() for one in each):
         return "light meets this surface beyond the critical angle, where it is not followed; use a smaller stop"

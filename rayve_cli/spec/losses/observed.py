@@ -41,6 +41,10 @@ class Observed(Protocol):
     def throughput(self) -> Figures: ...
 
     @property
+    def leaving(self) -> Figures:
+        """The power that leaves the lens."""
+
+    @property
     def coupling(self) -> Figures:
         """The share of the leaving power that the sensor's fibre takes in."""
 

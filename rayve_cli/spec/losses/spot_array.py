@@ -43,7 +43,8 @@ class SpotArray(PsfLoss):
         grid = setting.fine
         for places, points in zip(self._places, (grid.x, grid.y)):
             if (width := 2 * (places[-1] + self.radius)) > len(points) * grid.pitch * (1 + 1e-9):
-                raise Fault(f"the spots are {width:.4g} across, and the window only {len(points) * grid.pitch:.4g}")
+                sizes = f"the spots are {width:.4g} across, and the window only {len(points) * grid.pitch:.4g}"
+                raise Fault(f"{sizes} (in mm, or mrad on an afocal sensor)")
         return super().prepare(setting)
 
     def _spots(self, seen: Observed, setting: Setting) -> tuple[Figures, list[Figures]]:

@@ -16,6 +16,7 @@ from rayve_cli.spec.surfaces.edges import MOST_OBLONG, Circle, Oblong, Obscurati
 from rayve_cli.spec.units import Angle, Complex, Length, LengthOrInfinity, Listed, Lower, Number, Size, between
 
 _CONIC_KEYS = {"roc": "Spheric", "c": "Spheric", "k": "Aspheric"}  # with the simplest type that has each
+MOST_AMPLITUDE = 1.05  # a measured map may have some noise
 SHARP_TIP = 0.01  # mm; a hyperboloid that is rounded within less than this radius is a cone
 
 
@@ -197,6 +198,12 @@ class Surface(Model):
         if self.type != "Mesh" and isinstance(self.mat2, Medium) and self.mat2.textured:
             raise Fault("only a Mesh can have a textured material", "mat2")
         check_bulk(self.coating, self.mirror)
+        return self
+
+    @model_validator(mode="after")
+    def _mask_is_passive(self) -> "Surface":
+        if self.amplitude and (most := abs(self.amplitude.values).max()) > MOST_AMPLITUDE:
+            raise Fault(f"the map reaches {most:.4g}, but a mask passes 1 at most; give it a `scale`", "amplitude")
         return self
 
     @model_validator(mode="after")

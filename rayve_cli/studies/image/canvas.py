@@ -20,6 +20,7 @@ class Canvas:
     half: int
     cell: int
     spacing: float
+    phases: int = 1  # its kernels have a cell, of the full size, at so many places in each
 
     @property
     def radius(self) -> int:
@@ -27,7 +28,7 @@ class Canvas:
 
     @property
     def is_fine(self) -> bool:
-        """Otherwise its samples are the cells."""
+        """Then its cells are pixels. Otherwise its samples are the cells."""
         return self.spacing != self.cell
 
     @cached_property
@@ -59,12 +60,16 @@ class Canvas:
         matrix = (_kept_turning if side < KEPT_SIDE else _turning)(self, radians)
         return arrays.times(matrix, pictures.reshape(-1, side * side).T).T.reshape(pictures.shape)
 
-    def kernels(self, arrays: Arrays, pictures: Array) -> Array:
+    def kernels(self, arrays: Arrays, pictures: Array, shift: float = 0.0) -> Array:
+        """With their cells moved along u by `shift`."""
         if not self.is_fine:
             return pictures
-        borders = (np.arange(-self.half, self.half + 2) - 0.5) * self.cell
-        summing = arrays.of(np.diff(integral_of_cubic((borders[:, None] - self.points) / self.spacing), axis=0))
-        return summing @ pictures @ summing.T
+        middles = np.arange(-self.half * self.phases, self.half * self.phases + 1)[:, None] / self.phases - self.points
+        across, down = (
+            arrays.of(integral_of_cubic((one + 0.5) / self.spacing) - integral_of_cubic((one - 0.5) / self.spacing))
+            for one in (middles + shift, middles)
+        )
+        return down @ (pictures.reshape(-1, len(self.points)) @ across.T).reshape(*pictures.shape[:-1], -1)
 
 
 def _turning(canvas: Canvas, radians: float) -> sparse.csr_array:

@@ -14,6 +14,7 @@ from rayve_cli.studies.image.interpolation import bracket
 from rayve_cli.studies.image.spreads import Spread, Spreader
 
 LEFT = 1 / 3  # of the misfit at an interval's middle, once that is a node too; a quarter, if all is smooth
+IDLE = 1 / 2  # of the tolerance; a middle that fits so well is left out, which saves time in training
 POWER_WEIGHT = 3  # a wrong power shows more than a wrong shape
 DIM = 0.1  # of the brightest place's light; a dimmer place's errors count as shares of this
 MOST_RADII, MOST_AZIMUTHS, MOST_ALONG_SIDE = 65, 33, 17
@@ -118,15 +119,15 @@ def _refined(
         worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
         wanting = [one for one in worst_first if errors[one] > tolerance and (not lines or one[1] - one[0] > least_gap)]
         if not (halved := wanting[: most - len(errors) - 1]):
-            return np.array(sorted(lines)), max(errors.values())
+            return np.unique(list(errors)), max(errors.values())
         new = [*first.tolist() * (not lines), *((low + high) / 2 for low, high in halved)]
         lines.update(zip(new, lines_at(new)))
         brightest = np.max([powers.max(0) for _, powers in lines.values()], axis=0)
         for low, high in halved:
-            middle, _ = (low + high) / 2, errors.pop((low, high))
-            errors[low, middle] = errors[middle, high] = LEFT * _misfit(
-                lines[middle], lines[low], lines[high], brightest
-            )
+            middle = (low + high) / 2
+            errors[low, high] = misfit = _misfit(lines[middle], lines[low], lines[high], brightest)
+            if misfit > IDLE * tolerance:
+                errors[low, middle] = errors[middle, high] = LEFT * errors.pop((low, high))
 
 
 def _misfit(middle: Line, low: Line, high: Line, brightest: np.ndarray) -> float:

@@ -16,7 +16,8 @@ from rayve_cli.spec.lens import Lens, as_data
 from rayve_cli.studies.simulate import set_up
 
 CORNERS_AND_SIDES = np.array([(u, v) for u in (-1, 0, 1) for v in (-1, 0, 1)])
-SMALL_WINDOW: dict[Key, Any] = {("sensor", "pixels"): 4, ("sensor", "pitch"): 1e-4, ("solver", "tolerance"): 0.5}
+ROUGH: dict[Key, Any] = {("solver", "tolerance"): 0.5}
+SMALL_WINDOW = ROUGH | {("sensor", "pixels"): 4, ("sensor", "pitch"): 1e-4}
 HALVINGS = 10  # in the search for the end of a lens's field
 NEAR_AXIS = 1e-4  # radians
 _UP_IS_MINUS_V = np.array([-1, 1])  # the light of a place slopes the other way

@@ -94,10 +94,11 @@ def _field_map(views: list[View], weights: np.ndarray, vergences: np.ndarray | N
     places, psfs, illumination = lattice(across, down), [], []
     landings, slopes = map(np.array, zip(*(one.forward(places) for one in lens.distortions)))
     for number, (landing, slope) in enumerate(zip(landings, slopes)):
-        kernels = view.plan.table.kernels_at(lens.arrays, lens.kernels[0][:, number], places)[:, 0]
+        kernels = view.plan.table.kernels_at(lens.arrays, lens.whole_kernels[0][:, number], places)[:, 0]
         psfs.append([ndimage.shift(one, shift[::-1], order=1) for one, shift in zip(kernels, landing - landings[0])])
         seen = sum(
-            view.plan.table.kernels_at(lens.arrays, one[:, number], places)[:, 0].sum((1, 2)) for one in lens.kernels
+            view.plan.table.kernels_at(lens.arrays, one[:, number], places)[:, 0].sum((1, 2))
+            for one in lens.whole_kernels
         )
         illumination.append(seen * lens.gains(number, places) / np.linalg.det(slope))
 

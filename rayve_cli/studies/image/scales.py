@@ -10,12 +10,13 @@ from rayve_cli.studies.image.canvas import Canvas
 
 FULL = 0.7  # of a radius, from which on the light is handed to the next level
 # In pitches that sample a PSF without loss:
-RINGS = 30  # beyond its spot, where about 1% of an edge's light is left
+RINGS = 10  # beyond the width that the engine would choose
 LAST_RINGS = 400  # where 0.1% is
-WIDEST_WINDOW = 256  # to each side
+NARROWEST_WINDOW, WIDEST_WINDOW = 64, 256  # to each side
 FEWEST_PIXELS, MOST_PIXELS = 8, 256  # of a kernel, to each side
 SAMPLES_IN_PIXEL, CANVAS_REACH = 8, 300  # samples
 RESOLVED = 3  # pitches in a pixel, below which a canvas is twice as fine
+SOME_DETAIL = 1 / 8  # pixels; at a finer pitch, a sharp PSF is no more than a point within its pixel
 VEIL_CELLS, WIDER = 16, 4  # to each side, at every level; and each level's radius over that of the one before
 NOTICED = 1e-3  # of the light
 SHARP, BRIGHT = 1 / 8, 5e-3  # an order forms an image of its own: its size over its distance, and its share
@@ -33,7 +34,8 @@ class Scales:
     @staticmethod
     def of(probe: Setup, pixel: float, diagonal: float, least_radius: float = 0.0) -> "Scales":
         """`probe` has a few fields, and no window of its own. `least_radius` is that of the window, in mm."""
-        pitch, radius, farthest = MARGIN * probe.finest / pixel, least_radius / pixel, 0.0
+        pitch = MARGIN * probe.finest / pixel
+        radius, farthest = max(least_radius / pixel, NARROWEST_WINDOW * pitch), 0.0
         for main in probe.mains:
             radius = max(radius, (engine.needs(probe.lens, main).whole / 2 / pixel + RINGS * pitch) / FULL)
             strays = engine.stray_beams(probe.lens, main)
@@ -45,7 +47,7 @@ class Scales:
                 if share > BRIGHT and size < SHARP * distance and outermost < MOST_PIXELS:
                     radius = max(radius, outermost)
         half = int(np.clip(np.ceil(radius), FEWEST_PIXELS, MOST_PIXELS))
-        canvases = [Canvas(half, 1, _spacing(pitch, half))]
+        canvases = [Canvas(half, 1, _spacing(pitch, half), phases=2 if pitch > SOME_DETAIL else 1)]
         while len(canvases) < 2 or canvases[-1].radius < min(max(farthest, radius, LAST_RINGS * pitch), 2 * diagonal):
             cell = -(-WIDER * canvases[-1].radius // VEIL_CELLS)
             canvases.append(Canvas(VEIL_CELLS, cell, cell))

@@ -15,13 +15,15 @@ from rayve_cli.spec.document import Key
 from rayve_cli.spec.lens import Lens
 from rayve_cli.spec.setting import jones_states
 from rayve_cli.studies.image.arrays import NUMPY, Array, Arrays
-from rayve_cli.studies.image.frame import CORNERS_AND_SIDES, SceneFrame
+from rayve_cli.studies.image.canvas import Canvas
+from rayve_cli.studies.image.frame import CORNERS_AND_SIDES, ROUGH, SceneFrame
 from rayve_cli.studies.image.outer_light import OuterLight
+from rayve_cli.studies.image.resampling import greatest_sharpness, half_step
 from rayve_cli.studies.image.scales import Scales
 from rayve_cli.studies.remarks import largest_cause
 from rayve_cli.studies.simulate import set_up
 
-PSF_SHARE = 1 / 4  # of the picture's tolerance
+PSF_SHARE = 1 / 5  # of the picture's tolerance
 MOSTLY = 0.5  # of a spot's rays; if the window holds fewer, rays stand for all of it
 _BY_RAYS = "light that is placed by rays", "it is less with larger pixels, nearer the focus, and with named `orders`"
 
@@ -58,23 +60,23 @@ class Spreader:
         is_polarized: bool,
         tolerance: float,
         free: frozenset[PatternKey] = frozenset(),
+        stays_round: bool = True,
         least_radius: float = 0.0,
     ) -> None:
         """`free` names the maps that will be trained."""
         self.frame, self.is_polarized, self._analyzer = frame, is_polarized, frame.lens.sensor.analyzer
-        self.is_round = is_round(frame.lens) and not is_polarized
+        self.is_round = is_round(frame.lens) and stays_round and not is_polarized
         self._changes: dict[Key, Any] = {
             ("solver", "tolerance"): max(frame.lens.solver.tolerance, PSF_SHARE * tolerance),
             ("sensor", "analyzer"): None,
         }
         radial = np.outer([0, 0.7, 1], [np.hypot(*frame.half), 0])
-        probe = set_up(
-            frame.looking_at(radial if self.is_round else frame.half * CORNERS_AND_SIDES, self._changes), free
-        )
+        probe = set_up(frame.looking_at(radial if self.is_round else frame.half * CORNERS_AND_SIDES, ROUGH), free)
         self.scales = Scales.of(probe, frame.pixel, float(np.hypot(*frame.shape)), least_radius)
         self.warnings = probe.warnings
         self.errors: list[tuple[float, Omission]] = []  # of every PSF so far, with the largest cause
         self.entering = np.zeros(len(frame.lens.source.wavelengths))  # on the axis, once that has been computed
+        self.aliasing = {1: 0.0, self.scales.canvases[0].phases: 0.0}  # the worst so far, by the number of phases
         self.is_by_diffraction = True  # every PSF so far
 
     @property
@@ -131,7 +133,8 @@ class Spreader:
         light = OuterLight.of(beams, budget.leaving, self.frame, self.scales, has_window=bool(solved))
         outer = [(of_outer * one).astype(np.float32) for one in light.pictures(float(missing))]
 
-        kernel = canvas.kernels(NUMPY, inner[0] + missing * outer[0][0]) / max(of_outer[0].item(), 1e-3)
+        whole = inner[0] + missing * outer[0][0]
+        kernel = replace(canvas, phases=1).kernels(NUMPY, whole) / max(of_outer[0].item(), 1e-3)
         norm = (
             np.linalg.norm(kernel)
             if solved
@@ -142,6 +145,8 @@ class Spreader:
         self.errors.append(
             (by_rays.size + (solved.stated_error if solved else 0), max(causes, key=lambda one: one.size))
         )
+        for phases, so_far in self.aliasing.items():
+            self.aliasing[phases] = max(so_far, _aliasing(replace(canvas, phases=phases), whole))
         self.is_by_diffraction &= bool(solved)
         return Spread(
             inner=self.stored(NUMPY, inner)[None],
@@ -173,6 +178,13 @@ class Spreader:
         moving = self.scales.canvases[0].from_samples(points)
         across, down = (arrays.of(np.ascontiguousarray(moving[:: int(sign)])) for sign in orientation.sum(1))
         return down @ parts @ across.T, (1 - arrays.double(bare * weights).sum((-2, -1))).clip(0, 1)
+
+
+def _aliasing(canvas: Canvas, picture: np.ndarray) -> float:
+    """How far a true point midway between two of its phases is from the kernel that is moved there, relative."""
+    kernel, true = (canvas.kernels(NUMPY, picture, shift / canvas.phases) for shift in (0.0, 0.5))
+    moved = kernel @ half_step(len(kernel), round(float(greatest_sharpness(kernel[None])[0]), 1))
+    return float(np.linalg.norm(moved - true) / (np.linalg.norm(true) or 1))
 
 
 def is_round(lens: Lens) -> bool:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from rayve_cli.optics.omission import Omission
+from rayve_cli.studies.image.arrays import NUMPY
 from rayve_cli.studies.image.distortion import GOOD_ENOUGH
 from rayve_cli.studies.image.field_table import distance
 from rayve_cli.studies.image.view import View
@@ -28,6 +29,7 @@ def image_errors(
         "psf_error": of_psfs,
         "interpolation_error": between.size + layers.size,
         "position_error": of_places,
+        "aliasing": max(one.plan.spreader.aliasing[one.phases] for one in views),
         "psfs": len(errors),
         "veil": max(float(np.max(_veil(one))) for one in views),
     }
@@ -41,22 +43,20 @@ def image_errors(
 
 def _veil(view: View) -> np.ndarray:
     """The share of each PSF's light that lies beyond its kernel."""
-    kernel, *veils = (one[:, :, 0].sum((2, 3)) for one in view.start.kernels)
+    kernel, *veils = (one[:, :, 0].sum((2, 3)) for one in view.start.whole_kernels)
     return np.asarray(sum(veils) / np.maximum(kernel + sum(veils), 1e-30))
 
 
 def _of_layers(views: list[View], vergences: np.ndarray | None) -> float:
     """Judged on the axis, between the layers that have pixels between them."""
     worst, axis = 0.0, np.zeros((1, 2))
+    if vergences is None:
+        return worst
     for pair in pairwise(views):
         far, near = (1 / one.frame.lens.source.depth for one in pair)
-        assert vergences is not None
         if (np.abs(vergences - (far + near) / 2) < (0.5 - ON_LAYER) * (near - far)).any():
-            kernels = [one.start.kernels_at(0, 0, axis) for one in pair]
+            kernels = [one.plan.table.kernels_at(NUMPY, one.start.whole_kernels[0][:, 0], axis) for one in pair]
             side = max(one.shape[-1] for one in kernels)
-            first, second = (
-                one.start.arrays.padded(its, *[((side - its.shape[-1]) // 2,) * 2] * 2)
-                for one, its in zip(pair, kernels)
-            )
+            first, second = (NUMPY.padded(one, *[((side - one.shape[-1]) // 2,) * 2] * 2) for one in kernels)
             worst = max(worst, 2 * MIXED * float(distance((first + second) / 2, first)[0]))
     return worst

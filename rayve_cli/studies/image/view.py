@@ -1,6 +1,6 @@
 """Scenes at one distance, through a lens."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,13 @@ from rayve_cli.studies.image.distortion import ChiefLattice, Distortion, lattice
 from rayve_cli.studies.image.field_table import FieldTable, distance, refined_table
 from rayve_cli.studies.image.frame import SceneFrame
 from rayve_cli.studies.image.interpolation import linear, spline, tent
-from rayve_cli.studies.image.resampling import greatest_sharpness, resampled
+from rayve_cli.studies.image.resampling import as_points, greatest_sharpness, resampled
 from rayve_cli.studies.image.spreads import Spread, Spreader
 
 SHARES = 3  # of the tolerance: the table's two axes, and the tiles
 KNOTS, POWER_KNOTS = 49, 129  # along a side, at which what changes slowly is worked out
 USUAL_TILE, LEAST_TILE, VEIL_TILE = 32, 4, 32
+MOST_MOIRE = 2.5e-3
 CHECKED_TILES = 9  # along a side
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 2
 
@@ -55,7 +56,10 @@ class View:
 
     def __init__(self, plan: ViewPlan, tolerance: float) -> None:
         self.plan, self.frame, self._canvases = plan, plan.frame, plan.spreader.scales.canvases
+        self.phases = self._canvases[0].phases  # places within a pixel that have kernels of their own
         self.start = self.changed(NUMPY, plan.start, plan.chiefs.landings)
+        if self.phases > 1 and (plan.spreader.aliasing[1] < tolerance / SHARES or self._moire() > MOST_MOIRE):
+            self.start, self.phases = replace(self.start, kernels=self.start.whole_kernels), 1
         self._knots = [np.linspace(-end, end, KNOTS) for end in self.frame.half + self._canvases[0].half]
         self._scene_rows = np.linspace(-self.frame.half[1], self.frame.half[1], KNOTS)
         self.tile, of_tiles = self._tile(tolerance / SHARES)
@@ -64,7 +68,20 @@ class View:
     def changed(self, arrays: Arrays, spread: Spread, landings: Array) -> "LensView":
         plan = self.plan
         kernels = [plan.table.entries(arrays, plan.spreader, spread, level) for level in range(len(self._canvases))]
+        step = self._canvases[0].phases // self.phases
+        kernels[0] = kernels[0][..., ::step, ::step]
         return LensView(self, arrays, kernels, spread.power, plan.distortions(arrays, landings))
+
+    def _moire(self) -> float:
+        """The ripple that a lattice of points would leave in a uniform scene, where it is stretched most."""
+        places, worst = lattice(*(np.linspace(-end, end, CHECKED_TILES) for end in self.frame.half)), 0.0
+        for wavelength, distortion in enumerate(self.start.distortions):
+            kernels = self.plan.table.kernels_at(NUMPY, self.start.kernels[0][:, wavelength], places)[:, 0]
+            stretches, points = distortion.forward(places)[1], np.arange(kernels.shape[-1]) / self.phases
+            for axis in (0, 1):
+                waves = np.exp(2j * np.pi * points / stretches[:, axis, axis, None])
+                worst = max(worst, float(np.abs((kernels.sum(1 + axis) * waves).sum(1)).max()))
+        return 2 * worst / self.phases**2
 
     @cached_property
     def exposures(self) -> np.ndarray:
@@ -127,6 +144,12 @@ class LensView:
     power: Array  # [place, wavelength]
     distortions: list[Distortion]
 
+    @property
+    def whole_kernels(self) -> list[Array]:
+        """For points in the middles of pixels."""
+        step = self.view.phases
+        return [self.kernels[0][..., ::step, ::step], *self.kernels[1:]]
+
     def kernels_at(self, wavelength: int, level: int, places: np.ndarray) -> Array:
         """Of the light that lands at those places."""
         sources = self.view.source_of(wavelength, places)
@@ -143,7 +166,12 @@ class LensView:
         half = self.view.plan.spreader.scales.canvases[0].half
         sharp = self._distorted(self._dimmed(scenes, wavelength, corner), wavelength, corner, half)
         corner = corner[0] - half, corner[1] - half
-        total = self._blurred(sharp, wavelength, 0, corner, self.view.tile)
+        if (phases := self.view.phases) == 1:
+            total = self._blurred(sharp, wavelength, 0, corner, self.view.tile)
+        else:
+            total = self._blurred(sharp[..., 1:-1, 1:-1], wavelength, 0, corner, self.view.tile)[:, ::phases, ::phases]
+            for _ in range(2):
+                sharp = (sharp[..., 1::2] + (sharp[..., :-1:2] + sharp[..., 2::2]) / 2).swapaxes(-1, -2)
         for level in range(1, len(self.kernels)):
             total = total + self._veil(sharp, wavelength, level, corner, half)
         return total
@@ -177,25 +205,34 @@ class LensView:
         return found
 
     def _distorted(self, scenes: Array, wavelength: int, corner: Corner, margin: int) -> Array:
-        """Along its rows, and then along its columns. It gains that margin all round."""
+        """Along its rows, and then along its columns. It gains that margin all round.
+
+        With two phases its cells are half as wide, and lie on the pixels' middles and on all their borders.
+        """
         arrays, (across, down, scene_down) = self.arrays, self.view.knots
         (own_u, own_v), (u, v) = (self._places(corner, scenes.shape[2:], one) for one in (0, margin))
+        if (phases := self.view.phases) > 1:
+            u, v = (one[0] + (np.arange(2 * len(one) + 1) - 1) / 2 for one in (u, v))
         first, second = self.view.sharpnesses[wavelength]
         passes = ((scene_down, own_v), (across, u), own_u, first), ((across, u), (down, v), own_v, second.T)
         for (lines, (knots, middles), own, sharpness), on_knots in zip(passes, self._borders[wavelength]):
-            edges = knots, np.append(middles - 0.5, middles[-1] + 0.5)
+            edges = knots, np.append(middles, middles[-1] + 1 / phases) - 0.5 / phases
             borders = arrays.double(spline(*lines)[0]) @ on_knots @ arrays.double(spline(*edges)[0].T) - (own[0] - 0.5)
+            if phases > 1:
+                scenes, borders = as_points(arrays, scenes, borders)
             sharpness = arrays.of(linear(*lines) @ sharpness @ linear(*edges).T)
             scenes = resampled(arrays, scenes, borders, sharpness).swapaxes(-1, -2)
         return scenes
 
     def _blurred(self, pictures: Array, wavelength: int, level: int, corner: Corner, tile: int) -> Array:
         canvas, middle = self.view.plan.spreader.scales.canvases[level], self.view.frame.half - 0.5
+        finer = 1 if level else self.view.phases
 
         def kernels_at(nodes: np.ndarray) -> Array:
-            return self.kernels_at(wavelength, level, nodes * canvas.cell - middle)
+            return self.kernels_at(wavelength, level, nodes * canvas.cell / finer - middle)
 
-        return tiles.blurred(self.arrays, pictures, corner, tile, canvas.half, kernels_at)
+        corner = corner[0] * finer, corner[1] * finer
+        return tiles.blurred(self.arrays, pictures, corner, tile * finer, canvas.half * finer, kernels_at)
 
     def _veil(self, sharp: Array, wavelength: int, level: int, corner: Corner, margin: int) -> Array:
         """It is spread on cells of several pixels."""

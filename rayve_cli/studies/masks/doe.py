@@ -34,7 +34,7 @@ class Doe:
         """Without a `number`, the lens's only one."""
         having = [n for n, surface in enumerate(lens.surfaces) if surface.patterns]
         if not having:
-            raise lens.error(("surfaces",), "no surface has a `phase` or a `relief`")
+            raise lens.error(("surfaces",), "there is nothing to make masks of: no surface has a `phase` or a `relief`")
         if number not in having and (number is not None or len(having) > 1):
             raise lens.error(("surfaces",), f"choose a DOE with --surface {' or '.join(map(str, having))}")
         number = having[0] if number is None else number
@@ -98,7 +98,9 @@ class Doe:
         opening, pattern = self.prescription.built_openings[self.number], self.pattern
         rims = list(opening.rims)
         if not (rims or isinstance(pattern, Pixels) or pattern.formula().radius):
-            raise self.lens.error(("surfaces", self.number), "it has no end; give the surface an `r` or an `opening`")
+            raise self.lens.error(
+                ("surfaces", self.number), "its masks need a border; give the surface an `r` or an `opening`"
+            )
         found = reduce(shapely.intersection, map(_shape, rims)) if rims else self.extent
         return reduce(shapely.difference, map(_shape, opening.shadows), found)
 

@@ -14,7 +14,7 @@ from rayve_cli.studies.masks.doe import Doe
 from rayve_cli.studies.masks.zones import steepest_slope
 
 PER_PERIOD = 32  # samples, by default
-USUAL_SIDE, MOST_SIDE = 1024, 8192
+FEWEST, USUAL_SIDE, MOST_SIDE = 4, 1024, 8192
 NANOMETRE = 1e6  # per mm
 
 
@@ -38,6 +38,10 @@ def height_map(doe: Doe, pitch: float | None) -> HeightMap:
         if max(rows, columns) > MOST_SIDE:
             problem = f"its map would have {columns:,} × {rows:,} samples; the limit is {MOST_SIDE} a side"
             raise doe.lens.error(doe.place, f"{problem}. Give a --pitch above {along_x:.3g} mm")
+        if min(rows, columns) < FEWEST:
+            raise doe.lens.error(
+                doe.place, f"a --pitch of {along_x:g} mm leaves {columns} × {rows} samples; try {along_x:g}um"
+            )
     x, y = ((np.arange(count) - (count - 1) / 2) * step for count, step in ((columns, along_x), (rows, along_y)))
     lines = pattern.values if isinstance(pattern, Pixels) else (doe.values(x, 0 * x + row) for row in y)
     heights = np.array([(line * (doe.height_per_unit * NANOMETRE)).astype(np.float32) for line in lines])

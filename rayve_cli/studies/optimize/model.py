@@ -94,11 +94,11 @@ class LensModel:
         for slot in self.space.scalars:
             # Waves between surfaces, and the sums' wavenumber, have no reverse mode for geometry.
             if self.has_waves or slot.key[:3] in last_medium:
-                result[slot.place] = _slope(
+                result[slot.place] = slope(
                     self._through_simulation(done, of), done.vector, slot, (STRIDE, -STRIDE, 0.0)
                 )
             else:
-                result[slot.place] = _slope(through_tables, done.vector, slot, (0.0, NUDGE, -NUDGE))
+                result[slot.place] = slope(through_tables, done.vector, slot, (0.0, NUDGE, -NUDGE))
         return result
 
     def _through_simulation(self, done: Evaluated, of: OfSensed) -> Callable[[np.ndarray], float]:
@@ -118,7 +118,7 @@ class LensModel:
         return linearized
 
 
-def _slope(function: Callable[[np.ndarray], float], vector: np.ndarray, slot: Slot, steps: tuple[float, ...]) -> float:
+def slope(function: Callable[[np.ndarray], float], vector: np.ndarray, slot: Slot, steps: tuple[float, ...]) -> float:
     """The difference between the first two of the steps that give a valid lens."""
     values: dict[float, float] = {}
     for change in steps:

@@ -140,7 +140,7 @@ def _run_stage(
         outcome.figures = {name: (before.figures[name], value) for name, value in after.figures.items()}
         trained = descent.terms[descent.best_step].sum()
         outcome.warnings = after.warnings + scoring.overfitting(trained, before, after, bool(design.first.maps))
-        outcome.warnings += scoring.setback(part, before, after)
+        outcome.warnings += scoring.setback(part, before, after) + scoring.doubts(part)
     outcome.constraints = standings(part, objective.merit.at(descent.best).lenses)
     record = report.Record(
         part=part,

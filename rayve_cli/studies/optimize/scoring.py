@@ -27,6 +27,7 @@ from rayve_cli.studies.remarks import error_warnings, largest_cause
 from rayve_cli.studies.simulate import set_up
 
 FINER = 2  # times the training's rings and spokes
+LOW_PHASE = 0.05  # radians
 _WORST = ("error_estimate", "model_error")  # of the configurations; other figures are their means
 
 
@@ -189,6 +190,12 @@ def _psf_figures(part: JobPart, setting: Setting, sensed: Sensed, spectrum: np.n
     for component in {loss.component for loss in part.losses if isinstance(loss, Match)} - {"psf"}:
         figures[f"share of the power in E{component[1]}"] = powers[AXES[component]] / powers.sum()
     return figures
+
+
+def doubts(part: JobPart) -> list[str]:
+    """A length for a phase is taken by its number of mm."""
+    low = (one for one in part.variables if ".phase" in one.path and 0 < (one.max_height or 0) < LOW_PHASE)
+    return [f"{one.path}: a phase's `max_height` is in radians, and {one.max_height:g} is next to none" for one in low]
 
 
 def setback(part: JobPart, before: Score, after: Score) -> list[str]:

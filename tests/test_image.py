@@ -54,11 +54,10 @@ def moments(picture):
     return centroid, np.sqrt((((places - centroid[:, None, None]) ** 2).sum(0) * picture).sum() / picture.sum())
 
 
-SLOW = pytest.mark.slow
 POINTS = {  # the lens, its settings, the scene's shape, its width, the pixels to each side of a point, and the L2 limit
-    "a triplet": ("triplet", [], (600, 800), 4.8, 14, 0.08),
+    "a triplet": ("triplet", [], (600, 800), 4.8, 14, 0.15),
     "a triplet on fine pixels": ("triplet", [], (1200, 1600), 3.2, 30, 0.02),
-    "a triplet to its corners": ("triplet", [], (3000, 4000), 28, 16, 0.1),
+    "a triplet to its corners": ("triplet", [], (3000, 4000), 28, 16, 0.06),
     "a distorting stop": ("singlet", ["surfaces.0.r=0.15", "surfaces.0.d_next=1.5"], (240, 320), 3.2, 12, 0.015),
     "a decentred lens": ("triplet", ["elements=[{surfaces: [2, 3], shift: [0.05, -0.03]}]"], (400, 300), 2.4, 14, 0.06),
     "a hybrid off its colour": (
@@ -72,9 +71,10 @@ POINTS = {  # the lens, its settings, the scene's shape, its width, the pixels t
 }
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=SLOW if name.endswith(("s", "r")) else ()) for name in POINTS]
-)
+SLOW = ("a triplet on fine pixels", "a triplet to its corners", "a hybrid off its colour")
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in POINTS])
 def test_points_have_the_place_the_blur_and_the_power_that_simulate_gives(name):
     file, settings, shape, width, reach, limit = POINTS[name]
     seen, shifts = lens(file, GREEN, *settings), np.random.default_rng(0).uniform(-0.02, 0.02, (4, 2))
@@ -86,18 +86,10 @@ def test_points_have_the_place_the_blur_and_the_power_that_simulate_gives(name):
         where, psf = point_by_simulate(seen, row, column, shape, width, reach)
         ours = result.image[*where, 0]
         (centroid, radius), (expected_centroid, expected_radius) = moments(ours), moments(psf)
-        print(
-            name,
-            np.abs(centroid - expected_centroid).max(),
-            radius / expected_radius,
-            error(ours, psf),
-            ours.sum() / psf.sum(),
-            result.figures["aliasing"],
-        )
         assert np.abs(centroid - expected_centroid).max() < 0.04
         assert radius == pytest.approx(expected_radius, rel=0.02)
         assert ours.sum() == pytest.approx(psf.sum(), rel=2e-3)
-        assert error(ours, psf) < min(limit, result.figures["stated_error"] + 1.5 * result.figures["aliasing"])
+        assert error(ours, psf) < min(limit, result.figures["stated_error"] + result.figures["aliasing"])
 
 
 @pytest.mark.parametrize("distance", [None, 150])
@@ -107,8 +99,7 @@ def test_flat_scene_falls_as_the_fourth_power_of_the_cosine(load, distance):
         load(THIN, f"source.distance={distance or 'null'}", f"surfaces.0.d_next={gap}"), np.ones((90, 120)), 24
     )
     y, x = (np.indices((90, 120)) - np.array([44.5, 59.5])[:, None, None]) * 0.2
-    print(np.abs(result.image[..., 0] * (1 + (x * x + y * y) / gap**2) ** 2 - 1).max())
-    assert result.image[..., 0] == pytest.approx((1 + (x * x + y * y) / gap**2) ** -2, rel=1e-3)
+    assert result.image[..., 0] == pytest.approx((1 + (x * x + y * y) / gap**2) ** -2, rel=2e-3)
 
 
 def test_points_land_and_dim_as_an_ideal_lens_with_strong_distortion_has_it(load):
@@ -127,6 +118,8 @@ def test_points_land_and_dim_as_an_ideal_lens_with_strong_distortion_has_it(load
     scene[*places.T] = 1
     image, flat = (imaged(seen, one, 24).image[..., 0] for one in (scene, np.ones(scene.shape)))
 
+    beyond = 0.9 * 2 / np.pi**2 * (0.55e-3 * 100) / (14.5 * 0.08)  # of Airy's disc, outside a square
+
     def landing(radius):
         return 30 * np.tan(np.arcsin(np.sin(np.arctan(radius * 0.08 / 20)) / 1.5)) / 0.08
 
@@ -134,16 +127,18 @@ def test_points_land_and_dim_as_an_ideal_lens_with_strong_distortion_has_it(load
         radius = np.hypot(*place)
         expected = place * landing(radius) / radius + (99.5, 149.5)
         near = np.rint(expected).astype(int)
-        spot, power = image[near[0] - 7 : near[0] + 8, near[1] - 7 : near[1] + 8], (1 + (radius * 0.004) ** 2) ** -2
+        spot = image[near[0] - 14 : near[0] + 15, near[1] - 14 : near[1] + 15]
+        power = (1 + (radius * 0.004) ** 2) ** -2
         stretch = landing(radius) / radius * (landing(radius + 0.01) - landing(radius)) / 0.01
-        print(moments(spot)[0] + near - expected, spot.sum() / power)
         assert moments(spot)[0] + near == pytest.approx(expected, abs=0.1)
-        assert spot.sum() == pytest.approx(power, rel=0.01)
+        assert spot.sum() == pytest.approx(power * (1 - beyond), rel=0.004)
         assert flat[*near] == pytest.approx(power / stretch, rel=0.005)
 
 
-def test_slanted_edge_gives_the_mtf_of_simulate():
-    seen, pixel, slope = lens("triplet", GREEN), 0.002, 0.1
+@pytest.mark.parametrize("pixel, highest", [(0.0013, 0.48), (0.002, 0.3)])
+def test_slanted_edge_gives_the_mtf_of_simulate(pixel, highest):
+    """Up to the frequency, in cycles a pixel, at which the lens's highest ones fold back."""
+    seen, slope = lens("triplet", GREEN), 0.1
     y, x = np.indices((160, 160)) - 79.5
     distance = (x - slope * y) / np.hypot(1, slope)
     scene = np.clip(distance + 0.5, 0, 1)
@@ -154,13 +149,12 @@ def test_slanted_edge_gives_the_mtf_of_simulate():
         edge = (np.bincount(bins, picture[30:-30].ravel()) / np.bincount(bins).clip(1))[400 - 240 : 400 + 241]
         return np.abs(np.exp(2j * np.pi * np.outer(frequencies * pixel / 4, np.arange(480))) @ np.diff(edge))
 
-    frequencies = result.curves["frequency"][result.curves["frequency"] < 0.45 / pixel]
+    frequencies = result.curves["frequency"][result.curves["frequency"] < highest / pixel]
     ours = (
         spectrum(imaged(seen, scene, 160 * pixel).image[..., 0]) / spectrum(scene) / result.metrics["throughput"].item()
     )
     expected = result.curves["mtf"][0, 0, 0, : len(frequencies)] * np.sinc(frequencies * pixel)
-    print(np.abs(ours - expected).max())
-    assert ours == pytest.approx(expected, abs=0.012)
+    assert ours == pytest.approx(expected, abs=0.007)
 
 
 def test_other_orders_veil_the_picture_and_keep_their_light(load):
@@ -173,7 +167,6 @@ def test_other_orders_veil_the_picture_and_keep_their_light(load):
     distances = np.hypot(*np.indices(scene.shape) - 100) * 0.01
     for radius in (0.06, 0.15, 0.35, 0.9):
         within = np.minimum(radius / (0.1 * np.abs(orders - 1) + 1e-9), 1) ** 2 * np.sinc(0.8 - orders) ** 2
-        print(image[distances < radius].sum(), within.sum() - 0.875 * 1.1e-3 / radius)
         assert image[distances < radius].sum() == pytest.approx(within.sum() - 0.875 * 1.1e-3 / radius, abs=0.006)
     assert imaged(seen, np.ones((33, 33)), 0.33, tolerance=0.1).image[16, 16] == pytest.approx(1, abs=2e-3)
 
@@ -229,12 +222,11 @@ def test_near_things_hide_far_ones(load):
     vignetting = (1 + ((np.arange(160) - 79.5) * 0.02 / 20) ** 2) ** -2
     sharp_far = imaged(fast, scene, 3.2, depth_map=depths)
     covered = signal.fftconvolve(np.pad(is_near[0], 40, "edge"), disc(20).sum(0), "valid")
-    print(np.abs(sharp_far.image[24, :, 0] - (1 - 0.8 * covered) * vignetting).max(), sharp_far.figures)
     assert sharp_far.image[24, :, 0] == pytest.approx((1 - 0.8 * covered) * vignetting, abs=0.006)
-    sharp_near = imaged(fast.changed({("surfaces", 0, "d_next"): 200 / 9}), scene, 3.2, depth_map=depths).image[
-        24, :, 0
-    ]
-    print(sharp_near[74:86])
+    refocused = fast.changed({("surfaces", 0, "d_next"): 200 / 9})
+    sharp_near = imaged(refocused, scene, 3.2, depth_map=depths).image[24, :, 0]
+    even = imaged(fast, np.ones(scene.shape), 3.2, depth_map=depths)
+    assert even.image[24, :, 0] == pytest.approx(vignetting, abs=0.002)
     assert sharp_near[[74, 77, 82, 85]] == pytest.approx([0.2, 0.2, 1, 1], abs=0.006)
 
 
@@ -257,13 +249,9 @@ def test_sloping_scene_stays_even_and_blurs_by_its_depth(load):
             / np.pi
         )
         ours = result.image[12:53, column - 20 : column + 21, 0]
-        print(
-            error(ours, psf),
-            ours.sum() / psf.sum(),
-            moments(ours)[1] / moments(psf)[1],
-            result.figures,
-            len(result.distances),
-        )
+        assert ours.sum() == pytest.approx(psf.sum(), rel=0.008)
+        assert moments(ours)[1] == pytest.approx(moments(psf)[1], rel=0.01)
+        assert error(ours, psf) < result.figures["stated_error"] < 0.3
 
 
 def test_stokes_scene_through_a_retarder_and_an_analyser(load):

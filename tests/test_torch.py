@@ -111,7 +111,6 @@ def test_gradients_of_an_image_match_central_differences(kind):
                 optics.waves.data = sign * step * direction
                 values.append(loss(scenes).item())
             slopes.append((values[0] - values[1]) / (2 * step))
-    print(kind, [(gradient @ one).item() for one in directions], slopes)
     assert error([(gradient @ one).item() for one in directions], slopes) < 0.01
 
 
@@ -130,7 +129,6 @@ def test_module_gives_the_commands_image_whole_or_in_patches(command):
     with h5py.File("trained.image.h5") as file:
         # The module keeps its first exposure, and the longer gap spreads the light more thinly.
         spread = np.diff(file["map/landing"][2, 2:4, 0, 0]) / np.diff(file["map/x"][2:4]) / 1.01266
-        print(error(whole[0, 0] * spread**2, file["image"][..., 0]))
         assert error(whole[0, 0] * spread**2, file["image"][..., 0]) < 0.01
     for wrong, at, words in (
         (scenes[..., 1:], None, "needs `at`"),

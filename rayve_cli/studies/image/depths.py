@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from rayve_cli.optics import paraxial
 from rayve_cli.studies.image.arrays import Array, Arrays
@@ -11,7 +12,7 @@ from rayve_cli.studies.image.frame import SceneFrame
 MOST_LAYERS = 16
 # From one layer to the next, the radius of the blur grows by so many pixels or sizes of Airy's disc, plus that share.
 LEAST_GROWTH, GROWTH = 0.5, 0.25
-BARE = 1e-4  # of a pixel's light; where layers give less, what they show is rounding
+GUESSED = 3e-3  # the weight of a hidden pixel against a seen one; it counts where no seen one's blur reaches
 
 Photograph = Callable[[Array], Array]  # from [scene, part, row, column] to [scene, row, column]
 
@@ -53,14 +54,27 @@ def layered(
     arrays: Arrays, scenes: Array, vergences: np.ndarray, layers: np.ndarray, each: Sequence[Photograph]
 ) -> Array:
     """`vergences` are [scene, row, column]. What a layer hides is taken to be like what is seen beside it."""
-    picture = covered = 0
+    picture, covered = 0, np.zeros(vergences.shape, np.float32)
     unpolarized = arrays.of(np.arange(scenes.shape[1]) == 0)[:, None, None]
     for number, photograph in enumerate(each):
-        shares = arrays.of(shares_of_layer(layers, number, vergences))[:, None]
-        covered = covered + shares
-        masks = [one * unpolarized for one in (shares, covered, 1 + 0 * shares)]
-        found = photograph(arrays.joined([scenes * shares, *masks], 0))
-        light, (own, behind, whole) = found[: len(scenes)], found[len(scenes) :].reshape(3, -1, *found.shape[1:])
-        seen = behind.clip(0, None) + BARE * (whole - behind).clip(0, None) + 1e-30
+        shares = shares_of_layer(layers, number, vergences)
+        covered += shares
+        nearest = [_nearest_seen(one) for one in covered]
+        own_part = shares / np.maximum(covered, 1e-30)
+        hidden = GUESSED * (1 - covered)
+        guessed = hidden * np.array([one[where] for one, where in zip(own_part, nearest)])
+        guess = arrays.joined([one[:, rows, columns][None] for one, (rows, columns) in zip(scenes, nearest)], 0)
+        shown = scenes * arrays.of(shares)[:, None] + guess * arrays.of(guessed)[:, None]
+        masks = (shares + guessed, covered + hidden, np.ones_like(shares))
+        found = photograph(arrays.joined([shown, *(arrays.of(one)[:, None] * unpolarized for one in masks)], 0))
+        light, (own, seen, whole) = found[: len(scenes)], found[len(scenes) :].reshape(3, -1, *found.shape[1:])
+        seen = (seen - GUESSED * whole).clip(0, None) + GUESSED * whole + 1e-30
         picture = picture * (1 - own / seen) + light * whole / seen
     return picture
+
+
+def _nearest_seen(covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of the nearest pixel that lies in a layer or behind it."""
+    is_hidden = (covered == 0) & covered.any()
+    rows, columns = ndimage.distance_transform_edt(is_hidden, return_distances=False, return_indices=True)
+    return rows.astype(np.intp), columns.astype(np.intp)

@@ -182,9 +182,12 @@ class Spreader:
 
 def _aliasing(canvas: Canvas, picture: np.ndarray) -> float:
     """How far a true point midway between two of its phases is from the kernel that is moved there, relative."""
-    kernel, true = (canvas.kernels(NUMPY, picture, shift / canvas.phases) for shift in (0.0, 0.5))
-    moved = kernel @ half_step(len(kernel), round(float(greatest_sharpness(kernel[None])[0]), 1))
-    return float(np.linalg.norm(moved - true) / (np.linalg.norm(true) or 1))
+    misfits = []
+    for turned in (picture, picture.T):
+        kernel, true = (canvas.kernels(NUMPY, turned, shift / canvas.phases) for shift in (0.0, 0.5))
+        moved = kernel @ half_step(len(kernel), round(float(greatest_sharpness(kernel[None])[0]), 1))
+        misfits.append(np.linalg.norm(moved - true) / (np.linalg.norm(true) or 1))
+    return float(sum(misfits))
 
 
 def is_round(lens: Lens) -> bool:

@@ -85,6 +85,13 @@ def codesign() -> None:
         )
 
 
+def restoration() -> None:
+    run = python(ROOT / "jobs" / "restoration.py", "--json")
+    row("jobs/restoration.py", run.seconds, "s")
+    for name, scores in json.loads(run.output).items():
+        row(f"  lens {name}: mean of {[round(score, 2) for score in scores]}", sum(scores) / len(scores), "dB")
+
+
 ALL = [
     asphere,
     multi_doe_paper,
@@ -96,4 +103,5 @@ ALL = [
     splitter,
     flat_top,
     codesign,
+    restoration,
 ]

@@ -1,4 +1,4 @@
-"""One peer's PSF. Runs in the peers' own environment: peers.py NAME WORK.json OUT.npz"""
+"""One peer's PSF or image. Runs in the peers' own environment: peers.py NAME WORK.json OUT.npz"""
 
 import json
 import sys
@@ -9,6 +9,10 @@ from typing import Any
 from unittest.mock import MagicMock
 
 import numpy as np
+
+
+def _scene(work: dict[str, Any]) -> np.ndarray:
+    return np.random.default_rng(0).random((work["pixels"], work["pixels"], 3))
 
 
 def optiland(work: dict[str, Any], method: str, rays: int) -> Callable[[float], Any]:
@@ -31,6 +35,10 @@ def optiland(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
     lens.wavelengths.add(microns, is_primary=True)
     lens.surfaces[work["stop"] + 1].set_semi_aperture(work["radius"])
     lens.ray_tracer.set_aiming("iterative")
+    if method == "image":
+        from optiland.analysis.image_simulation.engine import ImageSimulationEngine
+
+        return lambda degrees: ImageSimulationEngine(lens).run(_scene(work))
     if method == "vectorial":
         lens.surfaces.set_fresnel_coatings()
         lens.updater.set_polarization(PolarizationState(True, Ex=1, Ey=0, phase_x=0, phase_y=0))
@@ -57,18 +65,29 @@ def deeplens(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
     import torch
     from deeplens import GeoLens
 
-    torch.set_default_dtype(torch.float64)
+    is_image = method != "huygens"
+    precision = torch.float32 if is_image else torch.float64
+    torch.set_default_dtype(precision)
     surfaces = [
         {"type": "Spheric", "r": 9.5, "c": c, "mat2": "air" if n == 1 else f"{n}/1000000", "d_next": gap}
         for c, n, gap in work["surfaces"]
     ]
     surfaces[work["stop"]] |= {"r": work["radius"], "is_aperture": True}
     path, width, depth = Path(sys.argv[3]).with_suffix(".json"), 40.0, -1e7
+    if is_image:
+        width, depth = work["pixels"] * work["pitch"], -2e4
     resolution = [round(width / work["pitch"])] * 2
     path.write_text(json.dumps({"surfaces": surfaces, "r_sensor": width / 2**0.5, "sensor_res": resolution}))
 
     lens = GeoLens(filename=str(path), device="cpu")
-    lens.astype(torch.float64)
+    lens.astype(precision)
+
+    def render(degrees: float) -> Any:
+        scene = torch.tensor(_scene(work), dtype=precision).permute(2, 0, 1)[None]
+        with torch.no_grad():
+            if method == "undistorted":
+                return lens.render_psf_map(scene, depth=depth, psf_grid=(10, 10))
+            return lens.render(scene, depth, method=method)
 
     def compute(degrees: float) -> Any:
         height = -depth * np.tan(np.radians(degrees)) / (float(lens.calc_scale(depth)) * width / 2)
@@ -76,7 +95,7 @@ def deeplens(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
             image = lens.psf_huygens([0.0, height, depth], ks=work["pixels"], wvln=work["wavelength"], spp=rays)
         return image.flip(0)  # its rows run downwards
 
-    return compute
+    return render if is_image else compute
 
 
 def psf_generator(work: dict[str, Any], method: str, samples: int) -> Callable[[float], Any]:
@@ -110,5 +129,5 @@ if __name__ == "__main__":
         sys.argv[3],
         psf=image,
         center=work["pixels"] // 2 if method == "mmdft" else (work["pixels"] - 1) / 2,
-        seconds=np.median(seconds[1:]),
+        seconds=np.median(seconds[1:] or seconds),
     )

@@ -1,7 +1,7 @@
 """Measure rayve against its targets and its peers: python benchmarks/run.py [GROUP or NAME]...
 
-The groups are speed, peers, real, rays, gpu, jobs, files and errors; the default is speed and peers. Each benchmark
-prints rows of work, figure, target and verdict. The exit status is 1 if a target is missed.
+The groups are speed, peers, real, images, rays, gpu, jobs, files and errors; the default is speed and peers. Each
+benchmark prints rows of work, figure, target and verdict. The exit status is 1 if a target is missed.
 """
 
 import os
@@ -14,6 +14,7 @@ import designs
 import gpu_work
 import grooves
 import high_aperture_peer
+import images
 import large_masks
 import public_files
 import ray_design
@@ -27,6 +28,7 @@ GROUPS = {
     "speed": speed.ALL + large_masks.ALL + grooves.ALL,
     "peers": against_peers.ALL + high_aperture_peer.ALL + written_files.ALL,
     "real": real_lenses.ALL + cliffs.ALL,
+    "images": images.ALL,
     "rays": ray_design.ALL,
     "gpu": gpu_work.ALL,
     "jobs": designs.ALL,

@@ -15,7 +15,7 @@ from scipy import signal
 
 import rayve_cli
 from rayve_cli.optics import paraxial
-from rayve_cli.spec.scenes import Scene, read_scene
+from rayve_cli.spec.scenes import SceneLight, read_scene
 from rayve_cli.studies.image.run import run
 
 GREEN = "source={wavelengths: [0.55]}"
@@ -23,7 +23,7 @@ THIN = {"surfaces": [{"type": "ThinLens", "f": 20, "r": 1, "d_next": 20}]}
 
 
 def imaged(lens, scene, width, **options):
-    return run(lens, Scene(np.moveaxis(np.atleast_3d(scene), 2, 0)[:, None].astype("f4"), []), width, **options)
+    return run(lens, SceneLight(np.moveaxis(np.atleast_3d(scene), 2, 0)[:, None].astype("f4"), []), width, **options)
 
 
 def point_by_simulate(lens, row, column, shape, width, reach):
@@ -266,7 +266,7 @@ def test_stokes_scene_through_a_retarder_and_an_analyser(load):
     stokes = np.array(
         [abs(x) ** 2 + abs(y) ** 2, abs(x) ** 2 - abs(y) ** 2, 2 * (x.conj() * y).real, 2 * (x.conj() * y).imag]
     ).T
-    image = run(seen, Scene(np.tile(stokes[..., None, None], (9, 9)).astype("f4"), []), 0.09).image
+    image = run(seen, SceneLight(np.tile(stokes[..., None, None], (9, 9)).astype("f4"), []), 0.09).image
     assert image[4, 4] == pytest.approx(np.abs(states @ jones.T @ [0.6, -0.8j]) ** 2, rel=3e-3, abs=2e-3)
 
 

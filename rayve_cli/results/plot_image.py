@@ -10,7 +10,7 @@ from rayve_cli.results import drawing
 from rayve_cli.results.image_result import ImageResult, as_shown
 
 CROP = 64  # pixels
-CROPS = {"centre": 0.0, "halfway": 0.5, "corner": 0.88}  # on the way to the upper right corner
+CROPS = {"centre": (0, 0), "halfway": (1 / 2, 1 / 3), "outer": (3 / 4, 2 / 3)}  # of the way to the right and the top
 SHOWN_SIDE = 1024  # a larger picture is drawn from the means of its pixels
 HELD, FEWEST = 0.95, 3  # of a kernel's light, in the part that is shown; its least pixels to each side
 MARK = "tab:orange"
@@ -45,10 +45,10 @@ def _draw_whole(axes: Any, light: np.ndarray, pixel: float, name: str) -> None:
     axes.set(title=name, xlabel="x (mm)", ylabel="y (mm)")
 
 
-def _crop_start(result: ImageResult, share: float, is_image: bool) -> tuple[int, int]:
+def _crop_start(result: ImageResult, share: tuple[float, float], is_image: bool) -> tuple[int, int]:
     """The image's crop follows the distortion."""
     field_map, shape = result.field_map, np.array(result.image.shape[:2])
-    place = share * shape[::-1] / 2 * result.pixel
+    place = np.multiply(share, shape[::-1]) / 2 * result.pixel
     if is_image:
         from scipy.interpolate import interpn
 

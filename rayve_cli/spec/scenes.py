@@ -20,7 +20,7 @@ NANOMETRES_FROM = 50  # a wavelength in a table of responses is in nm from here 
 
 
 @dataclass(frozen=True)
-class Scene:
+class SceneLight:
     """In linear light, with row 0 at the top."""
 
     light: np.ndarray  # [channel, part, row, column]: its brightness, or its four Stokes parameters
@@ -72,7 +72,7 @@ def _numbers(path: Path) -> np.ndarray:
     return np.asarray(values)
 
 
-def read_scene(path: Path, is_stokes: bool = False) -> Scene:
+def read_scene(path: Path, is_stokes: bool = False) -> SceneLight:
     with _reading(path):
         if path.suffix.lower() == ".npy":
             scene = _array(_numbers(path), is_stokes)
@@ -91,11 +91,13 @@ def read_scene(path: Path, is_stokes: bool = False) -> Scene:
         return scene
 
 
-def _picture(path: Path) -> Scene:
+def _picture(path: Path) -> SceneLight:
     (colors, opacity), is_linear = read_picture(path, check_size), _has_floats(path)
     colors = colors.astype(np.float32)
     light = np.moveaxis((colors if is_linear else from_srgb(colors)) * np.asarray(opacity, np.float32), 2, 0)[:, None]
-    return Scene(np.ascontiguousarray(light), ["linear light, as the picture holds floating-point numbers"] * is_linear)
+    return SceneLight(
+        np.ascontiguousarray(light), ["linear light, as the picture holds floating-point numbers"] * is_linear
+    )
 
 
 def _has_floats(path: Path) -> bool:
@@ -108,7 +110,7 @@ def _has_floats(path: Path) -> bool:
         return False
 
 
-def _array(values: np.ndarray, is_stokes: bool) -> Scene:
+def _array(values: np.ndarray, is_stokes: bool) -> SceneLight:
     is_stokes |= values.ndim == 4
     if values.ndim - is_stokes not in (2, 3) or (is_stokes and values.shape[-1] != STOKES):
         wanted = "[y, x, 4] or [y, x, channel, 4]" if is_stokes else "[y, x] or [y, x, channel]"
@@ -122,7 +124,7 @@ def _array(values: np.ndarray, is_stokes: bool) -> Scene:
     if values.size > 4 * limits.SCENE_PIXELS:
         raise ValueError(f"it has {values.size:,} numbers; the limit is {4 * limits.SCENE_PIXELS:,}")
     assumed = [f"linear light of up to {values.max()}, as a .npy is taken as it is"] * (values.dtype.kind in "iu")
-    return Scene(np.ascontiguousarray(values.transpose(2, 3, 0, 1), np.float32), assumed)
+    return SceneLight(np.ascontiguousarray(values.transpose(2, 3, 0, 1), np.float32), assumed)
 
 
 def read_depths(path: Path, shape: tuple[int, int], unit: float) -> np.ndarray:

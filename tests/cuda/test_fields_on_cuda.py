@@ -190,6 +190,14 @@ def test_pytorchs_backward_pass_is_exact_on_another_thread(emulator):
     assert error(gpu["gradient"], cpu["gradient"]) < 5 * SAME
 
 
+def test_image_of_a_scene_is_that_of_llvm(emulator):
+    np.save("scene.npy", np.random.default_rng(0).random((24, 32)) ** 8)
+    image = ["image", lens_file("singlet"), "scene.npy", "--width", "0.16", "--no-plot"]
+    assert rayve(*image, "--device", "cpu", "-o", "cpu.h5").returncode == 0
+    assert emulator.json(*image, "-o", "gpu.h5")["backend"] == "cuda"
+    assert error(read("gpu.h5", "image"), read("cpu.h5", "image")) < 2e-4  # the CPU fits the pupils
+
+
 SWEEP = ["sweep", lens_file("hyperbolic"), "--vary", "surfaces.2.d_next=1,1.001,1.002", "--no-plot"]
 
 

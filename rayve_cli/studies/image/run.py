@@ -11,7 +11,7 @@ from rayve_cli.engine.device import backend
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.results.image_result import FieldMap, ImageResult
 from rayve_cli.spec.lens import Lens
-from rayve_cli.spec.scenes import Scene
+from rayve_cli.spec.scenes import SceneLight
 from rayve_cli.studies.image import depths
 from rayve_cli.studies.image.colors import channel_weights
 from rayve_cli.studies.image.distortion import lattice
@@ -43,7 +43,7 @@ class Noise:
 @engine.engine_call
 def run(
     lens: Lens,
-    scene: Scene,
+    scene: SceneLight,
     width: float | None = None,
     *,
     depth_map: np.ndarray | None = None,

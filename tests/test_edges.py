@@ -70,6 +70,7 @@ def test_ripple_before_a_decentred_iris_is_followed_as_if_asked(load):
     assert error(auto.psf, asked.psf) < auto.stated_error < 2e-3
 
 
+@pytest.mark.slow
 def test_lyots_coronagraph_leaves_what_babinet_says(load):
     mask, stop = {"type": "Plane", "r_inner": 0.06, "d_next": 100}, {"type": "Aperture", "r": 0.7, "d_next": 100}
     surfaces = [stop | {"r": 1}, thin(100), mask, thin(100), stop, thin(100)]

@@ -44,7 +44,7 @@ def in_cells(function, count):
     return lambda x, y: function(*((np.floor(part / cell) + 0.5) * cell for part in (x, y)))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 2, 3, *(pytest.param(one, marks=pytest.mark.slow) for one in (1, *range(4, 12)))])
 def test_random_filters_between_an_iris_and_a_lens(load, seed):
     random, is_stepped = np.random.default_rng(seed), seed % 4 == 3
     gaps = [[0, 0], random.uniform(5, 40, 2)][seed % 4 > 0]

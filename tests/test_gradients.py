@@ -235,6 +235,7 @@ def test_later_steps_compile_nothing_and_stay_right(tmp_path):
         (4, ["1.coefficients.4", "4.coefficients.1", "0.r"]),
     ],
 )
+@pytest.mark.slow
 def test_freeforms_films_mirrors_and_breaks(tmp_path, seed, variables):
     surfaces = folded_lens(seed, size=3e-4)
     changes = {"surfaces": surfaces, "source.angles": [[0.2, 30]]}

@@ -214,6 +214,7 @@ def disc(radius):
     return inside / inside.sum()
 
 
+@pytest.mark.slow
 def test_near_things_hide_far_ones(load):
     """Rays through a thin lens say what a half-plane hides. The two layers' blurs are discs of 20 pixels, or points."""
     fast = load(THIN, "surfaces.0.r=4")
@@ -317,6 +318,13 @@ def test_pictures_of_every_kind_are_read_as_they_look():
     assert read_scene(Path("faint.png")).light[0, 0] == pytest.approx(0.2 * linear, abs=1e-6)
 
 
+@pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])
+def test_tiff_in_other_colours_is_read_as_rgb(mode):
+    picture = Image.fromarray(np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8))
+    picture.save("clean.png"), picture.convert(mode).save("other.tif")
+    assert read_scene(Path("other.tif")).light == pytest.approx(read_scene(Path("clean.png")).light, abs=0.03)
+
+
 def test_chart_is_written_with_its_pictures(load, command):
     load(THIN), Path("lens.image.png").write_bytes(b"someone's own")
     status, out, _ = command("image", "lens.yaml", "--width", "36", "--json")
@@ -341,7 +349,10 @@ def test_chart_is_written_with_its_pictures(load, command):
         (["scene.npy", "--width", "0"], "--width: must be above 0"),
         (["holes.npy"], "not finite at row 0, column 0"),
         (["scene.npy", "--stokes"], r"must be \[y, x, 4\]"),
-        (["scene.npy", "--read-noise", "3"], "needs the first"),
+        (["scene.npy", "--read-noise", "3"], "needs --electrons"),
+        (["first.npy"], r"axes must be \[y, x, channel\]"),
+        (["lab.tif"], "save it as RGB"),
+        (["scene.npy", "--response", "turned.csv"], "first column must hold the wavelengths"),
         (["scene.npy", "--set", "sensor={afocal: true}"], "put a ThinLens"),
         (["scene.npy", "-o", "scene.npy"], "would replace the input"),
         (["cut.png"], "cut.png"),
@@ -350,6 +361,8 @@ def test_chart_is_written_with_its_pictures(load, command):
 def test_bad_input_is_named(command, arguments, words):
     np.save("huge.npy", np.ones((10, 9000))), np.save("scene.npy", np.ones((12, 16)))
     np.save("holes.npy", np.full((12, 16), np.nan))
+    np.save("first.npy", np.ones((3, 16, 16))), Image.new("LAB", (16, 12)).save("lab.tif")
+    Path("turned.csv").write_text("0.1,400\n0.5,500\n0.9,700\n")
     Image.new("1", (5000, 4000)).save("huge.png")
     Image.new("L", (50, 40)).save("whole.png")
     Path("cut.png").write_bytes(Path("whole.png").read_bytes()[:50])

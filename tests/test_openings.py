@@ -64,6 +64,7 @@ def test_focus_of_a_shaped_pupil_is_its_fourier_transform(load, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_shaped_edges_far_apart_are_within_the_stated_error_folded_or_not(load, seed):
     first = {"type": "Aperture", "d_next": 150} | random_edges(seed + 1)
     lens = {"type": "ThinLens", "f": 200, "d_next": 200} | random_edges(seed + 5)

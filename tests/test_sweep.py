@@ -204,6 +204,7 @@ def cluster(tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.slow
 def test_cluster_gives_the_same_numbers_without_a_shared_disk_and_with_a_lost_worker(command, cluster, unbroken):
     address, workers = cluster
     for number in (1, 2):

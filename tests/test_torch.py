@@ -51,6 +51,7 @@ def test_saved_lens_gives_the_modules_psf():
     assert error(simulation().detach().numpy(), rayve_cli.simulate(rayve_cli.load_lens("trained.yaml")).psf) < 8e-5
 
 
+@pytest.mark.slow
 def test_codesign_beats_a_frozen_doe():
     """Both runs see the same random numbers, so without the optical gradient they would score the same."""
     pytest.importorskip("sklearn")
@@ -62,6 +63,27 @@ def test_codesign_beats_a_frozen_doe():
     assert done.returncode == 0, done.stderr
     scores = json.loads(done.stdout)
     assert scores["trained"][0] > scores["frozen"][0] + 0.01 > 0.75  # chance is 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_by_a_gap_that_delays_much_and_aberrates_little(load, seed):
+    from rayve_cli.torch import Simulation
+
+    random = np.random.default_rng(seed)
+    surfaces = [
+        {"type": "Aperture", "r": 0.25, "d_next": random.uniform(1, 3)},
+        {"type": "Plane", "mat2": 1.52, "d_next": 1.5},
+        {"type": "Spheric", "roc": -5, "mat2": "air", "d_next": 9.6},
+    ]
+    seen = load({"surfaces": surfaces, "source": {"angles": [random.uniform(4, 8)]}, "sensor": {"pixels": 32}})
+    optics, values = Simulation(seen, ["surfaces.0.d_next"]).double(), []
+    weights = torch.tensor(random.random((32, 32)))
+    (optics() * weights).sum().backward()
+    for step in (2e-3, -2e-3):
+        optics.waves.data[0] = step
+        values.append((optics() * weights).sum().item())
+    print(optics.waves.grad.item(), (values[0] - values[1]) / 4e-3)
+    assert optics.waves.grad.item() == pytest.approx((values[0] - values[1]) / 4e-3, rel=0.01)
 
 
 def camera(kind):
@@ -134,6 +156,8 @@ def test_module_gives_the_commands_image_whole_or_in_patches(command):
         (scenes[..., 1:], None, "needs `at`"),
         (scenes, (1, 0), "beyond"),
         (scenes[0], None, "must be"),
+        (scenes.numpy(), None, "floating-point"),
+        (scenes.byte(), None, "floating-point"),
     ):
         with pytest.raises(ValueError, match=words):
             optics(wrong, at)

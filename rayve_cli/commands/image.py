@@ -13,6 +13,8 @@ from rayve_cli.files import check_writable
 if TYPE_CHECKING:
     from rayve_cli.results.image_result import ImageResult
 
+MOST_ELECTRONS = 1e15
+
 
 def image(
     path: Annotated[Path, typer.Argument(metavar="LENS", help="A YAML, JSON or Zemax file.")],
@@ -31,7 +33,7 @@ def image(
     response: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of the channels' responses.")] = None,
     electrons: Annotated[float | None, typer.Option(metavar="N", help="In a pixel of 1; adds shot noise.")] = None,
     read_noise: Annotated[float, typer.Option(metavar="N", help="RMS, in electrons.")] = 0.0,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Of the noise. Default: solver.seed.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="Of the noise. Default: solver.seed.")] = None,
     tolerance: Annotated[float, typer.Option(metavar="X", help="Of the PSFs between the computed fields.")] = 0.02,
     settings: Settings = None,
     as_json: AsJson = False,
@@ -42,12 +44,12 @@ def image(
     from rayve_cli.spec import scenes
     from rayve_cli.studies.image.chart import chart
 
-    if (
-        not (electrons is None or 0 < electrons <= 1e15)
-        or not 0 <= read_noise <= 1e15
-        or (read_noise and not electrons)
-    ):
-        raise InputError("--electrons must be above 0, and --read-noise 0 or more; the second needs the first")
+    if not (electrons is None or 0 < electrons <= MOST_ELECTRONS):
+        raise InputError(f"--electrons: must be above 0, and at most {MOST_ELECTRONS:g}")
+    if not 0 <= read_noise <= MOST_ELECTRONS:
+        raise InputError(f"--read-noise: must be from 0 to {MOST_ELECTRONS:g}")
+    if read_noise and not electrons:
+        raise InputError("--read-noise needs --electrons, to say how many make a pixel of 1")
     if not 1e-3 <= tolerance <= 0.5:
         raise InputError(f"--tolerance: must be from 0.001 to 0.5; got {tolerance:g}")
     if not scene_path and (depth or stokes):
@@ -122,7 +124,7 @@ def _print(result: "ImageResult", files: list[Path]) -> None:
         "PSFs": f"{figures['psfs']}" + f", at {len(result.distances)} distances" * (len(result.distances) > 1),
         "illumination": f"{light[len(light) // 2, len(light) // 2]:.3f} on the axis, {light.min():.3f} at least",
         "veil": f"up to {figures['veil']:.1%} of a point's light",
-        "aliasing": f"a true point between two pixels differs by up to {figures['aliasing']:.0%} from a scene's pixel",
+        "aliasing": f"up to {figures['aliasing']:.1%} of the image of a point that lands between pixels",
         "stated error": f"{figures['stated_error']:.1%} of a PSF, at worst (largest cause: {result.error_cause})",
     }
     common.print_facts(facts)

@@ -19,7 +19,7 @@ from rayve_cli.engine.device.arrays import Single
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.placed import PlacedLens
-from rayve_cli.engine.lens_gradient import LensGradient
+from rayve_cli.engine.lens_gradient import LensGradient, of_pistons
 from rayve_cli.engine.method import again_as_wave, solve
 from rayve_cli.engine.omissions import edge_cost
 from rayve_cli.engine.preparation import Setup
@@ -194,7 +194,13 @@ class DifferentiableLens:
             psf.main.key: -float(np.nan_to_num(of.ideal_peak * budget.ideal_peak))
             for psf, budget, of in zip(done.setup.psfs, done.budgets, of_budgets)
         }
-        return LensGradient(lens=lens, of_maps=of_maps, of_tables=of_tables, of_log_efficiency=of_log_efficiency)
+        of_delays = None
+        if self._moves and not self.has_waves:
+            of_each = sum(of_pistons(*pair, len(done.budgets)) for pair in zip(done.fields, of_fields))
+            of_delays = np.reshape(of_each, lens.placement.centers.shape[:2])
+        return LensGradient(
+            lens=lens, of_maps=of_maps, of_tables=of_tables, of_log_efficiency=of_log_efficiency, of_pistons=of_delays
+        )
 
     def _replay(
         self, lens: PlacedLens, done: ForwardPass, batch: _Batch, of_fields: list[Single], of: list[PowerBudget]

@@ -3,15 +3,20 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import drjit as dr
 import numpy as np
 
 from rayve_cli.engine.beams.placement import place
 from rayve_cli.engine.beams.survey import survey
+from rayve_cli.engine.device.arrays import Index, Real, Single
+from rayve_cli.engine.device.recording import exact
 from rayve_cli.engine.device.threads import engine_call
 from rayve_cli.engine.lens.compiler import compile_lens
 from rayve_cli.engine.lens.keys import BeamKey
 from rayve_cli.engine.lens.placed import HostTables, PlacedLens
+from rayve_cli.engine.physics.layout import BEAM
 from rayve_cli.engine.preparation import Setup
+from rayve_cli.optics import aimed_rays
 from rayve_cli.optics.frames import FlatSurface
 from rayve_cli.optics.structure import PatternKey
 from rayve_cli.spec.lens import Lens
@@ -34,6 +39,7 @@ class LensGradient:
     of_maps: np.ndarray
     of_tables: list[tuple[list[BeamKey], HostTables]]
     of_log_efficiency: dict[BeamKey, float]  # of each PSF's main order
+    of_pistons: np.ndarray | None  # [field, wavelength]: by a radian of delay, from the fields themselves
 
     def of_map(self, key: PatternKey) -> np.ndarray:
         """By the values of one pixel map."""
@@ -55,7 +61,30 @@ class LensGradient:
         for keys, of in self.of_tables:
             tables = moved.host_tables(keys)
             total += np.vdot(of.beams, tables.beams) + np.vdot(of.steps, tables.steps)
+        if self.of_pistons is not None:
+            total -= np.nansum(self._false_pistons * (_chief_delays(moved) - self._delays))
         return float(total)
+
+    @cached_property
+    def _delays(self) -> np.ndarray:
+        return _chief_delays(self.lens)
+
+    @cached_property
+    def _false_pistons(self) -> np.ndarray:
+        """[field, wavelength]: what Float32's rounding adds to the tables' gradient by a radian of delay.
+
+        It is about a millionth, but a gap that changes the wavefront by one wave may delay it by 100,000 radians.
+        A delay turns the Jones vectors, so their gradient shows it.
+        """
+        by_tables = np.zeros_like(self.of_pistons)
+        of_jones = np.zeros_like(by_tables)
+        jones = self.lens.compiled.jones.ravel()
+        for keys, of in self.of_tables:
+            for key, row in zip(keys, np.ascontiguousarray(of.beams[:, BEAM["jones"]]).view(complex)):
+                scale = np.sqrt(self.lens.compiled.source_admittances[key.wavelength])
+                by_tables[key.field, key.wavelength] += scale * np.vdot(row[: len(jones)], jones).imag
+                of_jones[key.field, key.wavelength] += np.abs(row).sum()
+        return np.where(of_jones > 0, by_tables - self.of_pistons, 0)
 
     def _with_steady_pupils(self, moved: PlacedLens) -> PlacedLens:
         before, after = self.lens.placement.exit_pupils, moved.placement.exit_pupils
@@ -63,6 +92,25 @@ class LensGradient:
         jumped = np.linalg.norm(after.point - before.point, axis=1, keepdims=True) > PUPIL_JUMP * distance
         pupils = FlatSurface(np.where(jumped, before.point, after.point), after.normal)
         return replace(moved, placement=replace(moved.placement, exit_pupils=pupils))
+
+
+def _chief_delays(lens: PlacedLens) -> np.ndarray:
+    """[field, wavelength]: of the chief rays at their windows' centres, in radians."""
+    compiled, placement = lens.compiled, lens.placement
+    launch = np.tile(placement.chiefs[:, None], (len(compiled.k0), 1, 1, 1))
+    rays = aimed_rays.traced(compiled.prescription, lens.spec.source.wavelengths, placement.sources, launch)
+    paths = rays.leaving(compiled.sensor_indices[:, None, None]).path_to(placement.centers.swapaxes(0, 1))
+    return np.where(rays.intact, paths, np.nan)[..., 0].T * compiled.k0
+
+
+@exact
+def of_pistons(fields: Single, of_fields: Single, psfs: int) -> np.ndarray:
+    """[PSF]: the gradient by a radian of delay that is common to all its light."""
+    real = 2 * dr.arange(Index, len(fields) // 2)
+    (a, b), (of_a, of_b) = (
+        [Real(dr.gather(Single, one, real + part)) for part in (0, 1)] for one in (fields, of_fields)
+    )
+    return np.array(dr.block_sum(of_a * b - of_b * a, len(real) // psfs).numpy())
 
 
 @engine_call

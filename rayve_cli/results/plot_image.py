@@ -77,5 +77,5 @@ def _draw_map(axes: Any, result: ImageResult) -> None:
     axes.vlines(range(1, columns), 0, rows, "0.4", linewidth=0.6)
     axes.set_xticks(np.arange(columns) + 0.5, [f"{one:z.3g}" for one in result.field_map.x])
     axes.set_yticks(np.arange(rows) + 0.5, [f"{one:z.3g}" for one in result.field_map.y])
-    title = f"PSFs on {width} × {width} pixels of {result.pixel * 1e3:.3g} µm, each over its peak"
+    title = f"PSFs on {width} × {width} pixels of {result.pixel * 1e3:.3g} µm, each scaled to white"
     axes.set(title=title, xlabel="x in the scene (mm)", ylabel="y (mm)")

@@ -8,7 +8,7 @@ import numpy as np
 
 CheckShape = Callable[[tuple[int, ...]], None]
 
-WHITE_IS_ZERO, PALETTE = 0, 3  # values of TIFF's PhotometricInterpretation
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR = 0, 1, 2, 3, 5, 6  # values of TIFF's PhotometricInterpretation
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # of sRGB's primaries
 AS_GREY = "add #grey to its name to take its brightness"
 ORIENTATION = 274  # the tag, in EXIF and in TIFF
@@ -118,6 +118,10 @@ def _tiff(path: Path, check_shape: CheckShape) -> np.ndarray:
         page = file.pages.first
         check_shape((page.imagelength, page.imagewidth))
         assert page.dtype is not None
+        if page.photometric in (CMYK, YCBCR):
+            return _as_rgb(path)
+        if page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE):
+            raise ValueError("its colours are neither grey, RGB, CMYK nor a palette's; save it as RGB")
         try:
             values = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()
         except (ValueError, ImportError, NotImplementedError):  # LZW and the like need a codec that only Pillow brings
@@ -130,6 +134,15 @@ def _tiff(path: Path, check_shape: CheckShape) -> np.ndarray:
         return values
     values = values / (2.0 ** (page.bitspersample - (values.dtype.kind == "i")) - 1)
     return 1 - values if page.photometric == WHITE_IS_ZERO else values
+
+
+def _as_rgb(path: Path) -> np.ndarray:
+    from PIL import Image
+
+    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["TIFF"]) as image:
+        if image.getexif().get(ORIENTATION, 1) != 1:  # Pillow would turn it, and so would `_stored`
+            raise ValueError("it is turned by a tag and is not RGB; save it as RGB")
+        return np.asarray(image.convert("RGB")) / 255
 
 
 def _decoded_by_pillow(path: Path, dtype: np.dtype, bits: int, photometric: int) -> np.ndarray:

@@ -120,10 +120,14 @@ def _array(values: np.ndarray, is_stokes: bool) -> SceneLight:
         raise ValueError(
             f"its axes are [y, x, channel], so it has {values.shape[2]} channels; the limit is {limits.CHANNELS}"
         )
+    if len(values) < limits.LEAST_SCENE_SIDE <= values.shape[2]:
+        raise ValueError(f"its axes must be [y, x, channel], but it has the shape {list(values.shape[:3])}")
     check_size(values.shape)
     if values.size > 4 * limits.SCENE_PIXELS:
         raise ValueError(f"it has {values.size:,} numbers; the limit is {4 * limits.SCENE_PIXELS:,}")
     assumed = [f"linear light of up to {values.max()}, as a .npy is taken as it is"] * (values.dtype.kind in "iu")
+    if values.shape[2:] == (STOKES, 1):
+        assumed.append("four channels; if they are Stokes parameters, give --stokes")
     return SceneLight(np.ascontiguousarray(values.transpose(2, 3, 0, 1), np.float32), assumed)
 
 
@@ -154,6 +158,10 @@ def read_response(path: Path, wavelengths: tuple[float, ...]) -> np.ndarray:
         table = read_table(path, lambda shape: None)
         if table.shape[1] < 2 or not (np.isfinite(table).all() and (table >= 0).all()):
             raise ValueError("each line is a wavelength, and then a response of 0 or more for each channel")
+        steps = np.diff(table[:, 0])
+        is_misplaced = table[:, 0].max() < NANOMETRES_FROM and (table[:, 1:].min(0) > 2 * NANOMETRES_FROM).any()
+        if is_misplaced or not table[:, 0].all() or not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError("the first column must hold the wavelengths, rising or falling")
         listed, *curves = table[np.argsort(table[:, 0])].T
         listed = listed / (1e3 if listed.max() >= NANOMETRES_FROM else 1)
         return np.array([np.interp(np.round(wavelengths, 9), listed.round(9), one, 0, 0) for one in curves])

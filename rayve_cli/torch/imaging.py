@@ -57,6 +57,8 @@ class Imaging(TrainedLens):
     ) -> None:
         from rayve_cli.engine.device import backend
 
+        if not isinstance(lens, Lens):
+            raise InputError("the lens must be what rayve_cli.load_lens gives")
         backend.select(needs_scene=lens.needs_scene)
         from rayve_cli.studies.image.colors import channel_weights
         from rayve_cli.studies.image.frame import SceneFrame
@@ -89,6 +91,8 @@ class Imaging(TrainedLens):
         """
         from rayve_cli.studies.image.photograph import photograph
 
+        if not (torch.is_tensor(scenes) and scenes.is_floating_point()):
+            raise InputError("scenes must be a tensor of floating-point numbers, in linear light")
         corners = self._corners(scenes, at)
         if (depth is None) == (len(self._views) > 1) or (depth is not None and not bool((depth > 0).all())):
             raise InputError("`depth` goes with two or more `depths`, which need it, and must be above 0")

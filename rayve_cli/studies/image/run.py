@@ -10,7 +10,7 @@ from rayve_cli.engine import api as engine
 from rayve_cli.engine.device import backend
 from rayve_cli.progress import Progress, unseen
 from rayve_cli.results.image_result import FieldMap, ImageResult
-from rayve_cli.spec.lens import Lens
+from rayve_cli.spec.lens import ASSUMED_FIELD, Lens
 from rayve_cli.spec.scenes import SceneLight
 from rayve_cli.studies.image import depths
 from rayve_cli.studies.image.colors import channel_weights
@@ -68,6 +68,7 @@ def run(
     image = photograph(starts, weights, light[None], batch, done=partial(progress, stage="rendering"))
     image = np.moveaxis(np.maximum(image[0], 0), 0, 2)
     figures, cause, warnings = image_errors(views, vergences, tolerance)
+    of_file = [one for one in lens.reading.assumed if one != ASSUMED_FIELD]
     return ImageResult(
         lens=lens,
         scene=np.moveaxis(scene.light[:, 0], 0, 2),
@@ -80,7 +81,7 @@ def run(
         figures={"width": frame.pixel * scene.shape[1], "pixel": frame.pixel} | figures,
         error_cause=cause,
         backend=backend.select(),
-        assumed=[*lens.reading.assumed, *scene.assumed, *frame.assumed, *of_colors],
+        assumed=[*of_file, *scene.assumed, *frame.assumed, *of_colors],
         warnings=warnings,
     )
 

@@ -12,6 +12,7 @@ from rayve_cli.engine.device import backend
 from rayve_cli.spec.scenes import SceneLight
 
 SIDE, WIDTH = 1024, 25.7  # pixels and mm; the corners are at 20°
+SIDE_ANGLE = 14.4  # degrees, at the middle of a side
 PEERS = {  # with the number of calls after the first; one that takes a minute has none
     "optiland image 0": ("Optiland, scalar PSFs", 1),
     "deeplens psf_map 0": ("DeepLens, geometric PSFs", 0),
@@ -37,7 +38,8 @@ def image() -> None:
     np.save("scene.npy", np.random.default_rng(0).random((SIDE, SIDE, 3), np.float32))
     row("  the whole command, with its pictures", rayve("image", lens_file("triplet"), "scene.npy").seconds, "s")
     for key, (name, repeats) in PEERS.items():
-        Path("work.json").write_text(json.dumps(WORK | {"pixels": SIDE, "pitch": WIDTH / SIDE, "repeats": repeats}))
+        picture = {"pixels": SIDE, "pitch": WIDTH / SIDE, "degrees": SIDE_ANGLE, "repeats": repeats}
+        Path("work.json").write_text(json.dumps(WORK | picture))
         run = python(ROOT / "benchmarks" / "peers.py", key, "work.json", "peer.npz", program=peers_python())
         with np.load("peer.npz") as found:
             row(name, float(found["seconds"]), "s")

@@ -34,11 +34,11 @@ def optiland(work: dict[str, Any], method: str, rays: int) -> Callable[[float], 
     lens.fields.add(y=work["degrees"])
     lens.wavelengths.add(microns, is_primary=True)
     lens.surfaces[work["stop"] + 1].set_semi_aperture(work["radius"])
-    lens.ray_tracer.set_aiming("iterative")
     if method == "image":
         from optiland.analysis.image_simulation.engine import ImageSimulationEngine
 
         return lambda degrees: ImageSimulationEngine(lens).run(_scene(work))
+    lens.ray_tracer.set_aiming("iterative")
     if method == "vectorial":
         lens.surfaces.set_fresnel_coatings()
         lens.updater.set_polarization(PolarizationState(True, Ex=1, Ey=0, phase_x=0, phase_y=0))

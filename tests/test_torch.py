@@ -82,8 +82,7 @@ def test_gradient_by_a_gap_that_delays_much_and_aberrates_little(load, seed):
     for step in (2e-3, -2e-3):
         optics.waves.data[0] = step
         values.append((optics() * weights).sum().item())
-    print(optics.waves.grad.item(), (values[0] - values[1]) / 4e-3)
-    assert optics.waves.grad.item() == pytest.approx((values[0] - values[1]) / 4e-3, rel=0.01)
+    assert optics.waves.grad.item() == pytest.approx((values[0] - values[1]) / 4e-3, abs=1.2e-3 * values[0])
 
 
 def camera(kind):

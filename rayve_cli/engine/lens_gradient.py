@@ -74,17 +74,12 @@ class LensGradient:
         """[field, wavelength]: what Float32's rounding adds to the tables' gradient by a radian of delay.
 
         It is about a millionth, but a gap that changes the wavefront by one wave may delay it by 100,000 radians.
-        A delay turns the Jones vectors, so their gradient shows it.
         """
-        by_tables = np.zeros_like(self.of_pistons)
-        of_jones = np.zeros_like(by_tables)
-        jones = self.lens.compiled.jones.ravel()
+        by_tables = np.zeros(self.lens.placement.centers.shape[:2])
         for keys, of in self.of_tables:
-            for key, row in zip(keys, np.ascontiguousarray(of.beams[:, BEAM["jones"]]).view(complex)):
-                scale = np.sqrt(self.lens.compiled.source_admittances[key.wavelength])
-                by_tables[key.field, key.wavelength] += scale * np.vdot(row[: len(jones)], jones).imag
-                of_jones[key.field, key.wavelength] += np.abs(row).sum()
-        return np.where(of_jones > 0, by_tables - self.of_pistons, 0)
+            for key, of_path in zip(keys, of.beams[:, BEAM["piston"]]):
+                by_tables[key.field, key.wavelength] += of_path
+        return np.asarray(by_tables / self.lens.compiled.k0 - self.of_pistons)
 
     def _with_steady_pupils(self, moved: PlacedLens) -> PlacedLens:
         before, after = self.lens.placement.exit_pupils, moved.placement.exit_pupils

@@ -136,7 +136,7 @@ def emit(ray: Ray, beam: Row, emitter: Index, live: Mask, side: Real = 1.0, magn
     live &= dr.abs(distance) > ON_CENTER
     direction = dr.select(live, SingleVector(in_sensor_axes(towards / distance, beam)), SingleVector(0, 0, 1))
     dipoles = Dipoles(direction, dr.select(live, Single(1 / distance), 0), moments)
-    path = dr.select(live, ray.path + ray.medium.index * distance, 0)
+    path = dr.select(live, ray.path + ray.medium.index * distance + beam["piston"], 0)
     return Emission(Currents(dipoles, emitter, live), path, ray.caustics)
 
 

@@ -17,7 +17,7 @@ BEAM = Columns(
     "direction:3 vergence k0 tube_step aim_at clips",
     "jones:8",
     "center:3 side most_hits ghosts splay last_index",
-    "right:3 up:3",
+    "right:3 up:3 piston",  # the piston is added to every ray's path: 0, but with a gradient
     "pupil_point:3 pupil_normal:3",
     "origin:3 axes:9",
     "taper:7 jones_scale",

@@ -139,4 +139,7 @@ Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) 
 Text = Annotated[str, _reads(lambda value: "" if value is None else str(value))]
 
 
-Twice = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value])  # one for x and y
+Twice = BeforeValidator(  # one number serves for both x and y
+    lambda value: value if isinstance(value, list | tuple) else [value, value],
+    json_schema_input_type=float | str | tuple[float | str, float | str],
+)

@@ -188,6 +188,7 @@ FILTERS = {
 
 
 @pytest.mark.parametrize("kind", ["rays", "wave", "steps"])
+@pytest.mark.slow
 def test_gradients_of_filters(tmp_path, kind):
     changes = FILTERS | {"source.polarization": "circular", "solver.tolerance": 1e-3}
     if kind != "rays":

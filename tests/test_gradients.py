@@ -97,6 +97,7 @@ def test_zero_maps_on_flat_surfaces(tmp_path, method):
     assert_gradients(objective(tmp_path, ["surfaces.2.relief", "surfaces.2.phase", "surfaces.1.relief"], changes))
 
 
+@pytest.mark.slow
 def test_papers_mode(tmp_path):
     changes = {"solver": {"currents": "all", "density": 0.15}, "surfaces.2.relief": FLAT_MAP, "surfaces.2.d_next": 9.75}
     assert_gradients(objective(tmp_path, ["surfaces.1.roc", "surfaces.2.relief"], changes), step=1e-2, rel=0.01)
@@ -243,6 +244,7 @@ def test_freeforms_films_mirrors_and_breaks(tmp_path, seed, variables):
     assert_gradients(objective(tmp_path, names, changes))
 
 
+@pytest.mark.slow
 def test_decentre_of_a_nearly_flat_mirror(tmp_path):
     changes = {"surfaces": folded_lens(2, size=3e-4), "source.angles": [[0.2, 30]]}
     assert_gradients(objective(tmp_path, ["surfaces.3.shift.1", "surfaces.6.rotate.1"], changes), step=0.1, rel=5e-3)

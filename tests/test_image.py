@@ -325,6 +325,7 @@ def test_tiff_in_other_colours_is_read_as_rgb(mode):
     assert read_scene(Path("other.tif")).light == pytest.approx(read_scene(Path("clean.png")).light, abs=0.03)
 
 
+@pytest.mark.slow
 def test_chart_is_written_with_its_pictures(load, command):
     load(THIN), Path("lens.image.png").write_bytes(b"someone's own")
     status, out, _ = command("image", "lens.yaml", "--width", "36", "--json")

@@ -95,6 +95,7 @@ def test_every_slope_matches_central_differences(seed, fields):
     assert expected.any(1).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_triplet_from_three_plates_beats_the_textbooks(optimized):
     outcome = optimized(ROOT / "jobs" / "triplet.yaml")
     assert outcome["figures"]["rms_spot (µm)"][1] < 11.7

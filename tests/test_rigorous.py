@@ -139,6 +139,7 @@ def test_f2_kinoform(load):
 
 
 @pytest.mark.parametrize(("levels", "limit"), [pytest.param(None, 0.008, marks=pytest.mark.slow), (4, 0.025)])
+@pytest.mark.slow
 def test_whole_cylindrical_kinoform(load, levels, limit):
     """Its complex field, from one solution for the whole lens under a Gaussian beam. Lengths are in wavelengths."""
     width, focus, waist, long_waist = 150, 200, 28, 40
@@ -292,7 +293,11 @@ def test_solutions_are_kept_on_disk_and_damaged_ones_solved_again(load, monkeypa
 
 
 def test_far_orders_of_a_stepped_lens_are_judged_where_they_land(load):
-    data = kinoform(levels=8, coefficients=[-np.pi / (WAVE * 20)])
-    data["surfaces"][1] |= {"r": 1.0, "d_next": 20}
-    result = rayve_cli.simulate(load(data | {"sensor": {"pixels": 17, "pitch": 0.002}}))
-    assert result.stated_error < 0.015
+    """Counted by their power alone, they would add over 3%."""
+    phase = {"model": "radial", "coefficients": [-60], "levels": 8, "wvln0": 0.633, "rigorous": True}
+    surfaces = [
+        {"type": "Spheric", "r": 1, "roc": 12, "mat2": "N-BK7", "d_next": 1, "phase": phase},
+        {"type": "Plane", "r": 1.2, "mat2": "air", "d_next": 17.5},
+    ]
+    source, sensor = {"wavelengths": [0.633], "polarization": "x"}, {"pixels": 32, "pitch": 0.0015, "focus": "paraxial"}
+    assert rayve_cli.simulate(load({"surfaces": surfaces, "source": source, "sensor": sensor})).stated_error < 0.007

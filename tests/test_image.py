@@ -318,6 +318,12 @@ def test_pictures_of_every_kind_are_read_as_they_look():
     assert read_scene(Path("faint.png")).light[0, 0] == pytest.approx(0.2 * linear, abs=1e-6)
 
 
+def test_raw_tiff_of_one_channel_is_read_as_grey():
+    values = np.random.default_rng(0).integers(0, 65536, (12, 16), np.uint16)
+    tifffile.imwrite("raw.tif", values, photometric="cfa"), tifffile.imwrite("grey.tif", values)
+    assert np.array_equal(read_scene(Path("raw.tif")).light, read_scene(Path("grey.tif")).light)
+
+
 @pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])
 def test_tiff_in_other_colours_is_read_as_rgb(mode):
     picture = Image.fromarray(np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8))

@@ -120,7 +120,7 @@ def _tiff(path: Path, check_shape: CheckShape) -> np.ndarray:
         assert page.dtype is not None
         if page.photometric in (CMYK, YCBCR):
             return _as_rgb(path)
-        if page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE):
+        if page.samplesperpixel > 1 and page.photometric not in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE):
             raise ValueError("its colours are neither grey, RGB, CMYK nor a palette's; save it as RGB")
         try:
             values = np.moveaxis(page.asarray(), 0, -1) if page.axes == "SYX" else page.asarray()

@@ -12,6 +12,7 @@ WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR = 0, 1, 2, 3, 5, 6  # va
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # of sRGB's primaries
 AS_GREY = "add #grey to its name to take its brightness"
 ORIENTATION = 274  # the tag, in EXIF and in TIFF
+TRANSPOSED, UPSIDE_DOWN, MIRRORED = (5, 6, 7, 8), (3, 4, 7, 8), (2, 3, 6, 7)  # its values, in the order of undoing
 
 
 def read_image(path: Path, check_shape: CheckShape, as_grey: bool = False) -> np.ndarray:
@@ -63,8 +64,9 @@ def _orientation(path: Path) -> int:
 
 
 def _turned(values: np.ndarray, orientation: int) -> np.ndarray:
-    values = values.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else values
-    return values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    values = values.swapaxes(0, 1) if orientation in TRANSPOSED else values
+    values = values[::-1] if orientation in UPSIDE_DOWN else values
+    return values[:, ::-1] if orientation in MIRRORED else values
 
 
 def _jpeg(path: Path, check_shape: CheckShape) -> np.ndarray:
